@@ -1,0 +1,3 @@
+"""Image restoration with nonconvex regularization."""
+
+__version__ = "0.1.0"

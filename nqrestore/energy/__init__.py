@@ -1,0 +1,1 @@
+"""The problem: fidelities, potentials and regularizers."""

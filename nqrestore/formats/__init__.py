@@ -1,0 +1,1 @@
+"""Arrays and their metadata, in and out of files."""

@@ -1,0 +1,1 @@
+"""Linear maps with adjoints, and their compiled kernels."""

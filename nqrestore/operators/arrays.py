@@ -1,0 +1,89 @@
+"""Array types, and the vector arithmetic that every solver repeats.
+
+An image is a real array of shape (channel, *spatial), with one to three spatial axes. A complex
+image is two channels, real and imaginary, so coupling the channels penalises its modulus and no
+solver needs a complex case. Data may have any shape and may be complex.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nqrestore.operators.compiled import kernel, spread
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+
+# Elements that a kernel handles at a time: few enough to stay in the first-level cache, and for
+# a float32 sum of them to keep its accuracy.
+BLOCK = 1024
+
+
+def as_real(array: Array) -> Array:
+    """A flat real view of a contiguous array (of a copy otherwise); complex parts interleave."""
+    return np.ascontiguousarray(array).reshape(-1).view(array.real.dtype)
+
+
+def to_complex(image: Array) -> Array:
+    """The complex picture that a two-channel image stands for."""
+    picture = np.empty(image.shape[1:], np.result_type(image.dtype, np.complex64))
+    picture.real, picture.imag = image
+    return picture
+
+
+def from_complex(picture: Array) -> Array:
+    """A complex picture as two channels."""
+    return np.stack([picture.real, picture.imag])
+
+
+def with_precision(array: Array, dtype: np.dtype[Any]) -> Array:
+    """The array, real or complex as it was, at the precision of a floating type."""
+    real = np.finfo(dtype).dtype
+    wanted = np.result_type(real, np.complex64) if np.iscomplexobj(array) else real
+    return np.ascontiguousarray(array, wanted)
+
+
+@kernel
+def _dot(start: int, stop: int, a: Array, b: Array) -> float:
+    total = 0.0
+    for first in range(start, stop, BLOCK):
+        last = min(first + BLOCK, stop)
+        left, right = a[first:last], b[first:last]
+        part = a.dtype.type(0)
+        for i in range(left.size):
+            part += left[i] * right[i]
+        total += part
+    return total
+
+
+def dot(a: Array, b: Array) -> float:
+    """The real inner product, accumulated in double precision."""
+    if a.dtype != b.dtype:
+        a, b = a.astype(np.result_type(a, b)), b.astype(np.result_type(a, b))
+    left, right = as_real(a), as_real(b)
+    if left.size != right.size:
+        raise ValueError(f"cannot multiply shapes {a.shape} and {b.shape}")
+    return sum(spread(_dot, left.size, 1, left, right))
+
+
+def norm(a: Array) -> float:
+    """The Euclidean norm."""
+    return math.sqrt(dot(a, a))
+
+
+@kernel
+def _add_scaled(start: int, stop: int, target: Array, factor: float, other: Array) -> None:
+    left, right = target[start:stop], other[start:stop]
+    for i in range(left.size):
+        left[i] += factor * right[i]
+
+
+def add_scaled(target: Array, factor: float, other: Array) -> None:
+    """target += factor * other, in place on a contiguous array and without a temporary."""
+    if target.shape != other.shape or not target.flags.c_contiguous:
+        raise ValueError(f"cannot add shape {other.shape} in place to {target.shape}")
+    flat = as_real(target)
+    addend = as_real(other.astype(target.dtype, copy=False))
+    spread(_add_scaled, flat.size, 1, flat, flat.dtype.type(factor), addend)

@@ -1,0 +1,89 @@
+"""What every linear map provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from nqrestore.operators.arrays import Array, Shape, dot
+from nqrestore.operators.bases import Basis, Cosines
+
+
+class Match(IntEnum):
+    """How well a diagonal stands for K'K, from worst to best."""
+
+    #: Good only as a preconditioner: solvers run conjugate gradients.
+    ROUGH = 0
+    #: At least K'K as a quadratic form, and close: one filtered step is safe and nearly exact.
+    BOUND = 1
+    EXACT = 2
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """K'K as a diagonal in some basis; `values` broadcasts over that basis's coefficients."""
+
+    values: Array | float
+    match: Match
+
+
+class Operator(ABC):
+    """A linear map K from real images to data, which may be complex.
+
+    The adjoint is taken in the real inner product, so it always returns a real image. Both
+    directions keep their argument's precision, leave it unchanged and return a new contiguous
+    array.
+    """
+
+    #: (channel, *spatial)
+    image_shape: Shape
+    data_shape: Shape
+
+    def forward(self, image: Array) -> Array:
+        self._check(image, self.image_shape)
+        return self._forward(np.ascontiguousarray(image))
+
+    def adjoint(self, data: Array) -> Array:
+        self._check(data, self.data_shape)
+        return self._adjoint(np.ascontiguousarray(data))
+
+    def normal(self, image: Array) -> Array:
+        """K'K applied to an image; operators with a faster way override it."""
+        return self.adjoint(self.forward(image))
+
+    def basis(self) -> Basis:
+        """The basis in which K'K is nearest to diagonal."""
+        return Cosines(self.image_shape[1:])
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        """K'K in a basis: for a degradation its own, for a regularizer's transform any.
+
+        Without better knowledge this is the mean eigenvalue, measured with a random probe.
+        """
+        probe = np.random.default_rng(0).standard_normal(self.image_shape, dtype=np.float32)
+        return Spectrum(dot(probe, self.normal(probe)) / dot(probe, probe), Match.ROUGH)
+
+    @abstractmethod
+    def _forward(self, image: Array) -> Array: ...
+
+    @abstractmethod
+    def _adjoint(self, data: Array) -> Array: ...
+
+    def _check(self, array: Array, shape: Shape) -> None:
+        if array.shape != shape:
+            raise ValueError(f"{type(self).__name__} takes shape {shape}, not {array.shape}")
+
+
+class Identity(Operator):
+    def __init__(self, shape: Shape) -> None:
+        self.image_shape = self.data_shape = shape
+
+    def _forward(self, image: Array) -> Array:
+        return image.copy()
+
+    def _adjoint(self, data: Array) -> Array:
+        return data.copy()
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        return Spectrum(1.0, Match.EXACT)

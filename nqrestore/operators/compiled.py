@@ -1,0 +1,140 @@
+"""Compiling kernels and spreading them over threads.
+
+Kernels release the GIL and take a range of items; a plain thread pool runs the ranges. Against
+numba's `parallel=True` this compiles several times faster, is safe inside other thread pools, and
+gives the same sums on any number of threads, because the ranges do not depend on that number.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+# Below this many elementary steps, waking a thread costs more than it saves.
+_RANGE_COST = 1 << 17
+_MOST_RANGES = 32
+# Everything in fastmath but the licence to assume finite values: divergence must stay visible.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+_local = threading.local()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk, where there is a folder to write to."""
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+def available_threads() -> int:
+    """The cores that this process may use, or fewer if the usual variables ask for that."""
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(variable, "").isdigit():
+            return max(1, int(os.environ[variable]))
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def set_threads(count: int | None) -> None:
+    """Limit the kernels and FFTs that the calling thread starts; None lifts the limit."""
+    _local.threads = count or available_threads()
+
+
+def threads() -> int:
+    """How many threads a kernel or an FFT started from this thread may use."""
+    if not hasattr(_local, "threads"):
+        set_threads(None)
+    return int(_local.threads)
+
+
+@cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process, since a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(workers, initializer=set_threads, initargs=(1,))
+
+
+def spread(
+    function: Callable[..., Result], count: int, cost: int, *arguments: object
+) -> list[Result]:
+    """Call `function(start, stop, *arguments)` over ranges that cover `count` items, in threads.
+
+    `cost` is roughly the number of array elements that one item touches. Returns each range's
+    result, in order.
+    """
+    wanted = min(_MOST_RANGES, count, max(1, count * cost // _RANGE_COST))
+    if wanted <= 1:
+        return [function(0, count, *arguments)]
+    parts = 1 << (wanted.bit_length() - 1)
+    ranges = list(pairwise(count * part // parts for part in range(parts + 1)))
+    workers = min(threads(), parts)
+
+    def run_share(worker: int) -> list[Result]:
+        share = ranges[parts * worker // workers : parts * (worker + 1) // workers]
+        return [function(start, stop, *arguments) for start, stop in share]
+
+    others = [_pool(threads(), os.getpid()).submit(run_share, w) for w in range(1, workers)]
+    results = run_share(0)
+    for other in others:
+        results += other.result()
+    return results
+
+
+class CompileClock(event.Listener):  # type: ignore[misc]
+    """Counts the time spent compiling or loading kernels, so that logs can leave it out."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+        self._since = 0.0
+        self._lock = threading.Lock()
+
+    def on_start(self, _: object) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self.seconds += time.perf_counter() - self._since
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._pending = [announce]
+
+    def on_start(self, _: object) -> None:
+        while self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _: object) -> None:
+        return
+
+
+def on_first_compile(announce: Callable[[], None]) -> None:
+    """Call `announce` once, when a kernel is not in the cache and has to be compiled."""
+    event.register("numba:compile", _FirstCompile(announce))
+
+
+_compile_clock = CompileClock()
+event.register("numba:compiler_lock", _compile_clock)
+
+
+def working_clock() -> float:
+    """Seconds on a clock that stands still while kernels compile or load."""
+    return time.perf_counter() - _compile_clock.seconds

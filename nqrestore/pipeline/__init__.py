@@ -1,0 +1,1 @@
+"""One job from end to end; batches, logs and reports."""

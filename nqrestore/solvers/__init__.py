@@ -1,0 +1,1 @@
+"""The registry, the driver loop and the algorithms."""

@@ -1,0 +1,1 @@
+"""The noise level, the weight and the regularizer, chosen from the data."""
