@@ -1,0 +1,1 @@
+"""X-ray projectors, their geometry and filtered backprojection."""
