@@ -1,10 +1,16 @@
 """An array with what its file said about it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nqrestore.operators.arrays import Array
+import numpy as np
+
+from nqrestore.errors import InputError
+from nqrestore.formats.limits import describe_shape
+from nqrestore.operators.arrays import Array, Shape
+
+SPATIAL = "zyx"
 
 
 @dataclass(frozen=True)
@@ -23,3 +29,85 @@ class Picture:
     unit: str | None = None
     #: What only a format's own writer understands: a colour profile, a NIfTI or FITS header.
     headers: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis, by its letter."""
+        return dict(zip(self.axes, self.pixels.shape, strict=True))
+
+
+def picture_from_array(array: Array, axes: str | None = None) -> Picture:
+    """A bare array as a picture, with its axes guessed from its shape unless they are given."""
+    pixels = numeric(array)
+    if pixels.size == 0:
+        raise InputError(f"The array has no pixels: its shape is {describe_shape(pixels.shape)}.")
+    pixels = np.atleast_1d(pixels)
+    return Picture(pixels, _checked_axes(axes or _guess_axes(pixels.shape), pixels.shape))
+
+
+def numeric(array: Array) -> Array:
+    """An array of numbers in native byte order; booleans become 0 and 1, masked values NaN."""
+    if np.ma.is_masked(array):
+        array = np.ma.filled(array.astype(np.result_type(array, np.float32)), np.nan)
+    array = np.asarray(array)
+    if array.dtype.kind == "b":
+        return array.astype(np.uint8)
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"The array holds {array.dtype} values, not numbers. Give a numeric one.")
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def with_axes(picture: Picture, axes: str) -> Picture:
+    """The same array under other axis letters; each axis keeps its spacing."""
+    axes = _checked_axes(axes, picture.pixels.shape)
+    renamed = dict(zip(picture.axes, axes, strict=True))
+    spacing = {renamed[old]: step for old, step in picture.spacing.items() if old in renamed}
+    return replace(picture, axes=axes, spacing=spacing)
+
+
+def with_pixels(picture: Picture, pixels: Array) -> Picture:
+    """Other pixels over the same field of view; alpha and spacing follow a change of grid."""
+    if pixels.shape == picture.pixels.shape:
+        return replace(picture, pixels=pixels)
+    before, after = picture.sizes, dict(zip(picture.axes, pixels.shape, strict=True))
+    spacing = {key: step * before[key] / after[key] for key, step in picture.spacing.items()}
+    alpha = picture.alpha
+    if alpha is not None:
+        for axis, letter in enumerate(picture.axes.replace("c", "")[: alpha.ndim]):
+            alpha = alpha.take(np.arange(after[letter]) * before[letter] // after[letter], axis)
+    return replace(picture, pixels=pixels, alpha=alpha, spacing=spacing)
+
+
+def arranged(picture: Picture, order: str) -> Picture:
+    """The picture with its axes transposed into an order; those it does not name come first."""
+    axes = "".join(sorted(picture.axes, key=order.find))
+    pixels = picture.pixels.transpose([picture.axes.index(letter) for letter in axes])
+    alpha, plain = picture.alpha, picture.axes.replace("c", "")
+    if alpha is not None and alpha.ndim == len(plain):
+        alpha = alpha.transpose([plain.index(letter) for letter in axes if letter != "c"])
+    return replace(picture, pixels=pixels, axes=axes, alpha=alpha)
+
+
+def _guess_axes(shape: Shape) -> str:
+    colour = len(shape) > 2 and shape[-1] == 3
+    rank = len(shape) - colour
+    if rank > 4:
+        raise InputError(
+            f"Cannot tell what the axes of a {describe_shape(shape)} array are. "
+            "Name them with --axes, such as tkzyx."
+        )
+    return "tzyx"[-rank:] + "c" * colour
+
+
+def _checked_axes(axes: str, shape: Shape) -> str:
+    letters = axes.lower()
+    if len(letters) != len(shape):
+        raise InputError(
+            f"The axes '{axes}' name {len(letters)} axes, but the array is "
+            f"{describe_shape(shape)}. Give --axes one letter for each of its {len(shape)}."
+        )
+    if not (letters.isascii() and letters.isalpha()) or len(set(letters)) < len(letters):
+        raise InputError(f"The axes '{axes}' must be different letters, such as zyx or yxc.")
+    if not set(letters) & set(SPATIAL):
+        raise InputError(f"The axes '{axes}' name no spatial axis. Use x, y or z for one.")
+    return letters

@@ -1,0 +1,70 @@
+"""Writing a file so that it is either complete or not there."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nqrestore.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary sibling to write to, which takes the place of `path` if the block succeeds.
+
+    Missing folders are made. Until the block ends, an earlier file at `path` is untouched. The
+    temporary name ends in .tmp, so that one left by a kill matches no pattern for pictures.
+    """
+    with _writing(path):
+        target = _target(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        temporary = _create_temporary(target.parent)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse a path that `replacing` could not write, leaving nothing behind."""
+    with _writing(path):
+        folder = next(parent for parent in _target(path).parents if parent.exists())
+        _create_temporary(folder).unlink()
+
+
+def _target(path: Path) -> Path:
+    """Where the bytes go: a link stays a link, and the file behind it is replaced."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        kind = "a folder" if target.is_dir() else "not an ordinary file"
+        raise InputError(f"Cannot write {path}: it is {kind}. Give the name of a file.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+    return target
+
+
+def _create_temporary(folder: Path) -> Path:
+    # Not tempfile, whose files only their owner may read.
+    temporary = folder / f".nqrestore-{secrets.token_hex(6)}.tmp"
+    temporary.touch(exist_ok=False)
+    return temporary
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno).lower() if error.errno else str(error)
+        full = error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Free some space or write elsewhere" if full else "Choose another place"
+        raise InputError(f"Cannot write {path}: {cause}. {fix}.") from error

@@ -1,0 +1,128 @@
+"""From restored values to the number type that a file stores, and back."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nqrestore.errors import warn
+from nqrestore.operators.arrays import Array
+
+Depth: TypeAlias = np.dtype[Any]
+
+# Values rounded at a time, so that no temporary is as large as the picture.
+_BLOCK = 2**20
+# About how many values suffice to judge a picture's range.
+_SAMPLE = 2**20
+
+
+def stored_depth(pixels: Depth, wanted: Depth | None) -> Depth:
+    """The type that a format of numbers stores: the input's, where it suits the values."""
+    if wanted is None or pixels.kind == "c":
+        return pixels
+    if wanted.kind == "c":
+        return np.finfo(wanted).dtype
+    return np.result_type(wanted, np.float32) if wanted.kind == "f" else wanted
+
+
+def to_depth(path: Path, pixels: Array, depth: Depth) -> Array:
+    """The pixels as another type; for integers, rounded and clipped with a warning."""
+    (converted,) = planes_to_depth(path, [pixels], depth)
+    return converted
+
+
+def planes_to_depth(path: Path, planes: Iterable[Array], depth: Depth) -> Iterator[Array]:
+    """`to_depth` for each plane in turn, with one warning for them all."""
+    clipped = total = 0
+    for plane in planes:
+        if depth.kind not in "iu" or plane.dtype == depth:
+            yield plane.astype(depth, copy=False)
+            continue
+        rounded, outside = _round(plane, depth)
+        clipped, total = clipped + outside, total + plane.size
+        yield rounded
+    if clipped:
+        warn(
+            f"{path}: {clipped:,} of {total:,} values ({100 * clipped / total:.2g}%) were clipped "
+            f"to the range of {depth}. Write .npy to keep them."
+        )
+
+
+def _round(pixels: Array, depth: Depth) -> tuple[Array, int]:
+    low, high = float(np.iinfo(depth).min), float(np.iinfo(depth).max)
+    if depth.itemsize == 8:
+        high = float(np.nextafter(high, 0))  # The nearest double lies above the largest integer.
+    values, rounded = pixels.reshape(-1), np.empty(pixels.size, depth)
+    clipped = 0
+    for start in range(0, values.size, _BLOCK):
+        block = np.rint(values[start : start + _BLOCK], dtype=np.float64)
+        clipped += block.size - int(np.count_nonzero((block >= low) & (block <= high)))
+        rounded[start : start + _BLOCK] = np.nan_to_num(block.clip(low, high))
+    return rounded.reshape(pixels.shape), clipped
+
+
+def to_levels(path: Path, pixels: Array, wanted: Depth, bits: int) -> Array:
+    """The pixels as unsigned levels of at most `bits` bits, for a format made for display.
+
+    8- and 16-bit input keeps its levels. So do other integers that fit, and floats that look
+    like 8-bit levels. Floats that look like fractions span the range. The rest is stretched.
+    """
+    byte, deepest = np.dtype(np.uint8), np.dtype(f"uint{bits}")
+    top = 2**bits - 1
+    if wanted in (byte, deepest):
+        return to_depth(path, pixels, wanted)
+    if wanted == np.uint16:
+        warn(f"{path} holds 8 bits, so the 16-bit values were divided by 257. Use PNG or TIFF.")
+        return to_depth(path, pixels / np.float32(257), byte)
+    finite = pixels[np.isfinite(pixels)]
+    low, high = float(finite.min(initial=0)), float(finite.max(initial=0))
+    if wanted.kind in "iu":
+        if low >= -0.5 and high <= top:
+            return to_depth(path, pixels, byte if high <= 255 else deepest)
+    elif (white := white_level(pixels)) == 255:
+        return to_depth(path, pixels, byte)
+    elif white == 1 or low == high:
+        return to_depth(path, pixels * np.float32(top), deepest)
+    warn(
+        f"{path} cannot hold the values as they are, so {low:.6g} to {high:.6g} was rescaled to "
+        f"0 to {top}. Write .tif or .npy to keep the units."
+    )
+    return to_depth(path, (pixels.astype(np.float64) - low) / (high - low) * top, deepest)
+
+
+def white_level(pixels: Array) -> int | None:
+    """The value that stands for white, where the type or the range of the values suggests one."""
+    if pixels.dtype in (np.uint8, np.uint16):
+        return int(np.iinfo(pixels.dtype).max)
+    if pixels.dtype.kind != "f":
+        return None
+    # Percentiles and margins, because noise and ringing overshoot the nominal range.
+    low, high, peak = _percentiles(pixels, [2, 98, 100])
+    for white, dimmest in ((1, 0.1), (255, 100)):
+        if low >= -0.3 * white and high <= 1.3 * white and dimmest <= peak <= 2 * white:
+            return white
+    return None
+
+
+def in_units_of(pixels: Array, other: Array) -> Array:
+    """The pixels rescaled to the other picture's depth, where the two plainly differ in it.
+
+    That makes a PNG comparable with floats in [0, 1], and 8 bits with 16. Pictures in the same
+    units, whatever their types, are left as they are.
+    """
+    own, wanted = white_level(pixels), white_level(other)
+    if own is None or wanted is None or own == wanted:
+        return pixels
+    (peak,), (other_peak,) = _percentiles(pixels, [100]), _percentiles(other, [100])
+    factor = wanted / own
+    if min(peak, other_peak) <= 0:
+        return pixels
+    mismatch = np.log(other_peak / peak)
+    return pixels * factor if abs(mismatch - np.log(factor)) < abs(mismatch) else pixels
+
+
+def _percentiles(pixels: Array, percents: list[int]) -> list[float]:
+    sample = pixels.flat[:: pixels.size // _SAMPLE | 1].astype(np.float64)
+    finite = sample[np.isfinite(sample)]
+    return [float(value) for value in np.percentile(finite if finite.size else [0], percents)]

@@ -1,0 +1,120 @@
+"""What the formats for display share: interleaved samples, orientation and print resolution.
+
+Their common headers are `icc` (a colour profile), `exif`, `dpi` (x then y) and `inverted` (the
+lowest value shows as white).
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nqrestore.errors import InputError
+from nqrestore.formats.limits import describe_shape
+from nqrestore.formats.picture import SPATIAL, Picture, arranged
+from nqrestore.operators.arrays import Array
+
+ORIENTATION_TAG = 0x0112
+MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "nm": 1e-6}
+
+# For each EXIF orientation: whether to swap the axes, and then which of them to reverse.
+_TURNS = {
+    2: (False, "x"),
+    3: (False, "yx"),
+    4: (False, "y"),
+    5: (True, ""),
+    6: (True, "x"),
+    7: (True, "yx"),
+    8: (True, "y"),
+}
+
+
+def from_samples(samples: Array, headers: dict[str, Any]) -> Picture:
+    """A picture from rows of grey, grey and alpha, RGB or RGBA samples."""
+    samples = np.atleast_3d(samples)
+    count = samples.shape[-1]
+    alpha = samples[..., -1] if count in (2, 4) else None
+    headers = {key: value for key, value in headers.items() if value}
+    if count < 3:
+        return Picture(samples[..., 0], "yx", alpha, headers=headers)
+    return Picture(samples[..., :3], "yxc", alpha, headers=headers)
+
+
+def to_samples(picture: Picture) -> Array:
+    """The pixels, whose colour axis is last if they have one, with alpha as a further sample."""
+    pixels, alpha = picture.pixels, picture.alpha
+    if alpha is None:
+        return np.ascontiguousarray(pixels)
+    colours = pixels if pixels.ndim > alpha.ndim else pixels[..., None]
+    if alpha.dtype != pixels.dtype:
+        opacity = alpha * (_opaque(pixels) / _opaque(alpha))
+        alpha = (opacity if pixels.dtype.kind == "f" else opacity.round()).astype(pixels.dtype)
+    return np.concatenate([colours, alpha[..., None]], axis=-1)
+
+
+def _opaque(array: Array) -> int:
+    return int(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1
+
+
+def upright(picture: Picture, orientation: object) -> Picture:
+    """The picture as a viewer shows it under an EXIF orientation; a bad tag changes nothing."""
+    if not isinstance(orientation, int) or orientation not in _TURNS:
+        return picture
+    swap, reversed_letters = _TURNS[orientation]
+
+    def turn(array: Array, axes: str) -> Array:
+        array = array.swapaxes(axes.index("y"), axes.index("x")) if swap else array
+        return np.flip(array, [axes.index(letter) for letter in reversed_letters])
+
+    alpha, spacing, headers = picture.alpha, picture.spacing, dict(picture.headers)
+    if alpha is not None:
+        alpha = turn(alpha, picture.axes.replace("c", ""))
+    if swap:
+        spacing = {{"x": "y", "y": "x"}.get(key, key): step for key, step in spacing.items()}
+        if "dpi" in headers:
+            headers["dpi"] = headers["dpi"][::-1]
+    pixels = turn(picture.pixels, picture.axes)
+    return replace(picture, pixels=pixels, alpha=alpha, spacing=spacing, headers=headers)
+
+
+def split_exif(exif: bytes | None) -> tuple[object, bytes | None]:
+    """The orientation in EXIF data, and the data without it. Damaged data is dropped."""
+    if not exif:
+        return None, None
+    from PIL import Image
+
+    tags, orientation = Image.Exif(), None
+    try:
+        tags.load(exif)
+        orientation = tags.pop(ORIENTATION_TAG, None)
+        return orientation, exif if orientation is None else tags.tobytes()
+    except Exception:  # Pillow raises many types here, and none is a reason to refuse the pixels.
+        return orientation, None
+
+
+def flattened(path: Path, picture: Picture) -> Picture:
+    """The picture with axes yx or yxc, or an error if it is more than one grey or RGB picture."""
+    ordered = arranged(picture, SPATIAL + "c")
+    long = {letter: size for letter, size in ordered.sizes.items() if size > 1}
+    others = [letter for letter in long if letter not in SPATIAL]
+    spatial = [letter for letter in long if letter in SPATIAL]
+    if len(spatial) > 2 or [long[letter] for letter in others] not in ([], [3]) or "t" in others:
+        raise InputError(
+            f"Cannot write {path}: it holds one grey or RGB picture, and this is "
+            f"{describe_shape(picture.pixels.shape)} ({picture.axes}). Use .tif or .npy."
+        )
+    ordered = arranged(picture, SPATIAL + "".join(others))
+    plane = spatial if "z" in spatial else ["y", "x"]
+    shape = (*[1] * (2 - len(plane)), *(long.get(letter, 1) for letter in plane))
+    pixels = ordered.pixels.reshape(shape + (3,) * len(others))
+    alpha = None if ordered.alpha is None else ordered.alpha.reshape(shape)
+    return replace(ordered, pixels=pixels, axes="yx" + "c" * len(others), alpha=alpha)
+
+
+def dots_per_inch(picture: Picture) -> tuple[float, float] | None:
+    """The resolution along x and y, from the pixel spacing or else as the input stated it."""
+    if picture.unit in MILLIMETRES and {"x", "y"} <= picture.spacing.keys():
+        inch = 25.4 / MILLIMETRES[picture.unit]
+        return inch / picture.spacing["x"], inch / picture.spacing["y"]
+    return picture.headers.get("dpi")

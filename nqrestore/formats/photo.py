@@ -1,0 +1,89 @@
+"""The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from nqrestore.errors import InputError, warn
+from nqrestore.formats.atomic import replacing
+from nqrestore.formats.flat import (
+    dots_per_inch,
+    flattened,
+    from_samples,
+    split_exif,
+    to_samples,
+    upright,
+)
+from nqrestore.formats.limits import check_size
+from nqrestore.formats.picture import Picture
+
+_LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383, "GIF": 65535, "BMP": 2**31 - 1}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "JPEG": {"quality": 98, "subsampling": 0},
+    "WEBP": {"lossless": True, "exact": True},
+}
+
+
+def read_photo(path: Path) -> Picture:
+    """The picture the right way up, in grey or RGB."""
+    # Pillow's own limit on pixels would refuse large scans; ours takes its place.
+    pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        with Image.open(path, formats=list(_LONGEST_SIDE)) as image:
+            check_size(path, (image.height, image.width, len(image.getbands())))
+            return _picture(path, image)
+    finally:
+        Image.MAX_IMAGE_PIXELS = pillow_limit
+
+
+def _picture(path: Path, image: Image.Image) -> Picture:
+    if image.format != "MPO" and getattr(image, "is_animated", False):
+        warn(f"{path} is animated, and only its first frame is read.")
+    grey = image.mode in ("1", "L", "LA")
+    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
+    samples = np.array(image if image.mode == mode else image.convert(mode))
+    if image.mode == "P" and np.all(samples[..., :3] == samples[..., :1]):
+        samples = np.delete(samples, [1, 2], axis=-1)
+    orientation, exif = split_exif(image.info.get("exif"))
+    dpi = tuple(float(dots) for dots in image.info.get("dpi", ()))
+    headers = {
+        # A profile for inks does not describe the RGB that they became.
+        "icc": None if image.mode == "CMYK" else image.info.get("icc_profile"),
+        "exif": exif,
+        "dpi": dpi if all(dots > 0 for dots in dpi) else None,
+    }
+    return upright(from_samples(samples, headers), orientation)
+
+
+def check_photo(path: Path, template: Picture) -> None:
+    """Refuse a picture that is too wide or too tall for the format."""
+    longest = _LONGEST_SIDE[_pillow_format(path)]
+    if max(flattened(path, template).pixels.shape) > longest:
+        raise InputError(
+            f"Cannot write {path}: the format holds at most {longest} pixels a side. "
+            "Use .png or .tif."
+        )
+
+
+def write_photo(path: Path, picture: Picture) -> None:
+    """Write with as little loss as the format allows."""
+    name = _pillow_format(path)
+    if picture.alpha is not None and name != "WEBP":
+        warn(f"{path} holds no alpha, so it was left out. Use .png or .tif to keep it.")
+        picture = replace(picture, alpha=None)
+    dpi = dots_per_inch(picture)
+    metadata = {
+        "icc_profile": picture.headers.get("icc"),
+        "exif": picture.headers.get("exif"),
+        "dpi": dpi if dpi and max(dpi) < 2**16 else None,
+    }
+    options = {key: value for key, value in metadata.items() if value} | _SETTINGS.get(name, {})
+    with replacing(path) as temporary:
+        Image.fromarray(to_samples(picture)).save(temporary, name, **options)
+
+
+def _pillow_format(path: Path) -> str:
+    return Image.registered_extensions()[path.suffix.lower()]

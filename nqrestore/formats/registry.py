@@ -1,0 +1,223 @@
+"""The file formats, and reading and writing by file name.
+
+A format is a module NAME with `read_NAME(path)`, which returns a picture or a bare array, and
+`write_NAME(path, picture)`. A container's reader also takes a member, and it has `list_NAME`.
+"""
+
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nqrestore.errors import InputError, suggest
+from nqrestore.formats.atomic import check_replaceable
+from nqrestore.formats.depth import Depth, planes_to_depth, stored_depth, to_depth, to_levels
+from nqrestore.formats.flat import flattened
+from nqrestore.formats.limits import check_size, decoding, needing_extras, require_file
+from nqrestore.formats.members import Member, choose_member
+from nqrestore.formats.names import split_name
+from nqrestore.formats.picture import Picture, numeric, picture_from_array, with_axes
+from nqrestore.operators.arrays import Array
+
+
+@dataclass(frozen=True)
+class Format:
+    """What the registry knows of a format without importing it."""
+
+    title: str
+    module: str
+    #: Separated by spaces.
+    suffixes: str
+    #: What its files may start with, `offset` bytes in.
+    signatures: tuple[bytes, ...] = ()
+    offset: int = 0
+    #: For a format made for display, which holds one flat picture: its greatest depth.
+    bits: int | None = None
+    complex: bool = False
+    container: bool = False
+    #: Whether its writer takes the array alone, which is never rounded to the input's depth.
+    bare: bool = False
+
+    def function(self, verb: str) -> Any:
+        """The module's function VERB_NAME, or None where it has none."""
+        module = importlib.import_module(f"nqrestore.formats.{self.module}")
+        return getattr(module, f"{verb}_{self.module}", None)
+
+    def matches(self, head: bytes) -> bool:
+        """Whether the first bytes of a file mark it as this format."""
+        return head.startswith(self.signatures, self.offset)
+
+
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+FORMATS = (
+    Format("PNG", "png", ".png", (b"\x89PNG",), bits=16),
+    Format("JPEG", "photo", ".jpg .jpeg .jpe .jfif", (b"\xff\xd8\xff",), bits=8),
+    Format("WebP", "photo", ".webp", (b"WEBP",), offset=8, bits=8),
+    Format("BMP", "photo", ".bmp", (b"BM",), bits=8),
+    Format("GIF", "photo", ".gif", (b"GIF8",), bits=8),
+    Format("Netpbm", "netpbm", ".pgm .ppm .pbm .pnm", bits=16),
+    Format("DICOM", "dicom", ".dcm .dicom .ima", (b"DICM",), offset=128),
+    Format("TIFF", "tiff", ".tif .tiff .btf .lsm", _TIFF_SIGNATURES, complex=True),
+    Format("NIfTI", "nifti", ".nii .nii.gz", complex=True),
+    Format("FITS", "fits", ".fits .fit .fts .fits.gz .fz", (b"SIMPLE  =",), container=True),
+    Format("NumPy", "npy", ".npy", (b"\x93NUMPY",), complex=True, bare=True),
+    Format("NumPy archive", "npz", ".npz", complex=True, container=True, bare=True),
+    Format("MATLAB", "mat", ".mat", (b"MATLAB",), complex=True, container=True, bare=True),
+    Format("HDF5", "hdf5", ".h5 .hdf5 .hdf .he5 .nx .nxs .mrd", (b"\x89HDF",),
+           complex=True, container=True),
+    Format("BART", "cfl", ".cfl .hdr", complex=True, bare=True),
+    Format("Matrix Market", "mtx", ".mtx .mtx.gz", (b"%%MatrixMarket",)),
+    Format("text", "table", ".txt .csv .tsv .dat .tlt .rawtlt", bare=True),
+)  # fmt: skip
+
+SUFFIXES = {suffix: each for each in FORMATS for suffix in each.suffixes.split()}
+
+
+def suffix_of(path: Path) -> str:
+    """The extension in lower case, both parts of it for a name such as head.nii.gz."""
+    double = "".join(path.suffixes[-2:]).lower()
+    return double if double in SUFFIXES else path.suffix.lower()
+
+
+def identify(path: Path) -> Format:
+    """The format of an existing file. Its first bytes overrule a wrong or missing extension."""
+    if _holds_dicom(path):
+        return SUFFIXES[".dcm"]
+    require_file(path)
+    head = _head(path)
+    if not head:
+        raise InputError(f"{path} is empty. Copy or export it again.")
+    named = SUFFIXES.get(suffix_of(path))
+    if named and (not named.signatures or named.matches(head)):
+        return named
+    if found := next((each for each in FORMATS if each.matches(head)), named):
+        return found
+    raise InputError(f"{path} is in no format that can be read. Convert it to TIFF, PNG or .npy.")
+
+
+def _head(path: Path) -> bytes:
+    with decoding(path, "a file"), path.open("rb") as file:
+        return file.read(256)
+
+
+def _holds_dicom(folder: Path) -> bool:
+    with decoding(folder, "a folder"):
+        files = filter(Path.is_file, folder.iterdir() if folder.is_dir() else ())
+        return any(SUFFIXES[".dcm"].matches(_head(path)) for path in files)
+
+
+def list_members(path: Path) -> dict[str, Member]:
+    """The numeric arrays in a container, by name; none for any other file."""
+    found = identify(path)
+    with decoding(path, found.title):
+        return dict(found.function("list")(path)) if found.container else {}
+
+
+def read_picture(name: str | Path, axes: str | None = None) -> Picture:
+    """A picture, volume or stack; `axes` overrides what the file says or its shape suggests."""
+    content = _read(name)
+    try:
+        if not isinstance(content, Picture):
+            return picture_from_array(_dense(name, content), axes)
+        checked = picture_from_array(content.pixels, content.axes)
+        picture = replace(content, pixels=checked.pixels)
+        return with_axes(picture, axes) if axes else picture
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+def read_array(name: str | Path) -> Array:
+    """Any numeric array, as stored. A table of text always has two axes."""
+    return _dense(name, _read(name))
+
+
+def read_matrix(name: str | Path) -> Any:
+    """A matrix: a dense array, or a scipy CSR array where the file stores it sparse."""
+    content = _read(name)
+    matrix = content.tocsr() if hasattr(content, "tocsr") else _dense(name, content)
+    if matrix.ndim != 2:
+        raise InputError(f"{name} has {matrix.ndim} axes, but a matrix must have two.")
+    return matrix
+
+
+def _read(name: str | Path) -> Any:
+    path, member = split_name(name)
+    found = identify(path)
+    if member is not None and not found.container:
+        raise InputError(f"{path} is {found.title}, which has no members. Leave out ':{member}'.")
+    with decoding(path, found.title):
+        if found.container:
+            return found.function("read")(path, choose_member(path, list_members(path), member))
+        return found.function("read")(path)
+
+
+def _dense(name: str | Path, content: Any) -> Array:
+    if hasattr(content, "toarray"):
+        check_size(Path(name), content.shape)
+        content = content.toarray()
+    return numeric(content.pixels if isinstance(content, Picture) else content)
+
+
+def check_writable(path: Path, template: Picture | None = None) -> None:
+    """Refuse an output that could not be written, or could not hold a picture like this one."""
+    _output_format(path, template)
+    check_replaceable(path)
+
+
+def write_picture(path: Path, picture: Picture, dtype: Depth | None = None) -> None:
+    """Write pixels that are in the input's units, at the input's depth `dtype` where that suits."""
+    found = _output_format(path, picture)
+    pixels = picture.pixels
+    if found.bare:
+        found.function("write")(path, pixels)
+        return
+    depth = stored_depth(pixels.dtype, None if dtype is None else np.dtype(dtype))
+    if found.bits:
+        picture = flattened(
+            path, replace(picture, pixels=to_levels(path, pixels, depth, found.bits))
+        )
+    else:
+        picture = replace(picture, pixels=to_depth(path, pixels, depth))
+    found.function("write")(path, picture)
+
+
+def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None:
+    """Write a volume that arrives along its first axis; the template gives all but its values.
+
+    TIFF, .npy and HDF5 hold one plane in memory at a time. Other formats gather them.
+    """
+    found = _output_format(path, template)
+    shape, depth = template.pixels.shape, template.pixels.dtype
+    counted = (plane.reshape(shape[1:]) for _, plane in zip(range(shape[0]), planes, strict=True))
+    if stream := found.function("stream"):
+        stream(path, planes_to_depth(path, counted, depth), template)
+    else:
+        write_picture(path, replace(template, pixels=np.stack(list(counted))), depth)
+
+
+def _output_format(path: Path, template: Picture | None) -> Format:
+    suffix = suffix_of(path)
+    if suffix not in SUFFIXES:
+        hint = suggest(suffix, (each.suffixes.split()[0] for each in FORMATS))
+        cause = f"the extension '{suffix}' is unknown" if suffix else "it has no extension"
+        raise InputError(f"Cannot write {path}: {cause}. {hint}")
+    found = SUFFIXES[suffix]
+    with needing_extras(path):
+        if found.function("write") is None:
+            raise InputError(f"Cannot write {path}: {found.title} is only read. Use .tif or .npy.")
+    if template is None:
+        return found
+    if np.iscomplexobj(template.pixels) and not found.complex:
+        raise InputError(
+            f"Cannot write {path}: {found.title} holds no complex values. "
+            "Use .npy, .tif, .h5, .mat or .cfl."
+        )
+    if found.bits:
+        flattened(path, template)
+    if check := found.function("check"):
+        check(path, template)
+    return found

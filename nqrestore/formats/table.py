@@ -1,0 +1,105 @@
+"""Tables of numbers in text and CSV files, as spreadsheets and scripts of any locale save them."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from nqrestore.errors import InputError, warn
+from nqrestore.formats.atomic import replacing
+from nqrestore.formats.limits import describe_shape
+from nqrestore.formats.picture import Picture
+from nqrestore.formats.text import read_text
+from nqrestore.operators.arrays import Array
+
+MAX_TABLE_BYTES = 200_000_000
+
+_COMMENT = re.compile(r"[#%].*|^sep=.$")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?", re.IGNORECASE)
+
+
+def read_table(path: Path) -> Array:
+    """The numbers as rows and columns, past any comments and a line of column names."""
+    text = read_text(path, MAX_TABLE_BYTES).replace("\N{MINUS SIGN}", "-")
+    stripped = (_COMMENT.sub("", line).strip() for line in text.split("\n"))
+    lines = {number: line for number, line in enumerate(stripped, 1) if line.strip(",;[] \t")}
+    if lines and _is_heading(lines[min(lines)]):
+        del lines[min(lines)]
+    if not lines:
+        raise InputError(f"{path} holds no numbers. Check that it is the right file.")
+    rows = _split(path, [line.strip("[] \t") for line in lines.values()])
+    values = []
+    for number, row in zip(lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{path}, line {number}: {len(row)} values, where the first row has "
+                f"{len(rows[0])}. Give every row the same number, with points for decimals."
+            )
+        try:
+            values.append(np.array([float(cell.replace(",", ".")) for cell in row]))
+        except ValueError:
+            cell = next(cell for cell in row if not _is_number(cell))
+            raise InputError(
+                f"{path}, line {number}: {cell[:40]!r} is not a number. "
+                "Write numbers such as 0.25, separated by commas or spaces."
+            ) from None
+    return np.stack(values)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell.replace(",", "."))
+    except ValueError:
+        return False
+    return True
+
+
+def _is_heading(line: str) -> bool:
+    return not any(_is_number(cell) for cell in re.split(r'[\s,;"\[\]]+', line))
+
+
+def _split(path: Path, lines: list[str]) -> list[list[str]]:
+    if any(";" in line.rstrip(";") for line in lines):
+        return _cells(lines, ";")
+    lines = [line.rstrip(",;] ") for line in lines]
+    words = [line.replace('"', "").split() for line in lines]
+    if not any("," in line for line in lines) or _has_decimal_commas(path, words):
+        return words
+    return _cells(lines, ",")
+
+
+def _cells(lines: list[str], separator: str) -> list[list[str]]:
+    trimmed = (line.rstrip(separator) for line in lines)
+    return list(csv.reader(trimmed, delimiter=separator, skipinitialspace=True))
+
+
+def _has_decimal_commas(path: Path, rows: list[list[str]]) -> bool:
+    """Whether the commas in rows of space-separated words mark decimals, and not columns."""
+    words = [word for row in rows for word in row]
+    if not all(_DECIMAL_COMMA.fullmatch(word) for word in words):
+        return False
+    if len(words) > len(rows) or any("," not in word or re.search(r",0\d", word) for word in words):
+        return True
+    # Every line is like 1,5. A list of angles rises or falls throughout.
+    steps = np.diff([float(word.replace(",", ".")) for word in words])
+    decimal = len(words) > 2 and bool(np.all(steps > 0) or np.all(steps < 0))
+    reading = "one number with a decimal comma" if decimal else "two columns, not a decimal comma"
+    warn(f"{path}: a line such as '{words[-1]}' is read as {reading}. Points are unambiguous.")
+    return decimal
+
+
+def check_table(path: Path, template: Picture) -> None:
+    """Refuse more than rows and columns."""
+    if template.pixels.ndim > 2:
+        raise InputError(
+            f"Cannot write {path}: text holds rows and columns, and this is "
+            f"{describe_shape(template.pixels.shape)}. Use .tif or .npy."
+        )
+
+
+def write_table(path: Path, array: Array) -> None:
+    """Write every digit that the values have."""
+    separator = {".csv": ",", ".tsv": "\t"}.get(path.suffix.lower(), " ")
+    with replacing(path) as temporary:
+        np.savetxt(temporary, array, "%.9g" if array.dtype == np.float32 else "%.17g", separator)
