@@ -10,6 +10,7 @@ import numpy as np
 import pydicom
 from pydicom import uid
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
+from pydicom.pixels.utils import pixel_array
 
 from nqrestore import __version__
 from nqrestore.errors import InputError, warn
@@ -69,7 +70,7 @@ def _read_image(path: Path) -> Picture:
 def _stored_values(dataset: Any, frames: int) -> Array:
     syntax = dataset.file_meta.TransferSyntaxUID
     if syntax not in (uid.JPEGLossless, uid.JPEGLosslessSV1, *uid.JPEGLSTransferSyntaxes):
-        return np.asarray(pydicom.pixels.pixel_array(dataset))
+        return np.asarray(pixel_array(dataset))
     # pydicom needs plugins for these, some under the GPL; imagecodecs is here already.
     import imagecodecs
 

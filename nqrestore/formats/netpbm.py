@@ -11,6 +11,7 @@ from nqrestore.formats.atomic import replacing
 from nqrestore.formats.flat import from_samples
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
+from nqrestore.operators.arrays import Array
 
 _FIELD = rb"(?:\s|#[^\r\n]*+)++(\d+)"
 _HEADER = re.compile(rb"P(?:[14]%s%s|[2356]%s%s%s)\s" % ((_FIELD,) * 5))
@@ -26,6 +27,7 @@ def read_netpbm(path: Path) -> Picture:
     width, height, *maximum = (int(field) for field in header.groups() if field)
     shape = (height, width, 3 if kind in "36" else 1)
     check_size(path, shape)
+    black: Array
     if kind == "1":
         black = np.frombuffer(re.sub(rb"#.*|\s", b"", body), np.uint8).reshape(shape) & 1
     elif kind == "4":

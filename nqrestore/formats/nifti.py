@@ -38,11 +38,11 @@ def read_nifti(path: Path) -> Picture:
 
 def write_nifti(path: Path, picture: Picture) -> None:
     """Write the voxels under the input's header, or a new one that has their spacing."""
-    header = picture.headers.get("nifti")
+    header: Any = picture.headers.get("nifti")
     if header is None:
         voxels = _in_file_order(picture)
         wide = max(voxels.shape) > _NIFTI1_LONGEST_SIDE
-        header = nibabel.Nifti2Header() if wide else nibabel.Nifti1Header()
+        header = (nibabel.Nifti2Image if wide else nibabel.Nifti1Image).header_class()
         millimetres = MILLIMETRES.get(picture.unit or "", 1.0)
         steps = [millimetres * picture.spacing.get(letter, 1.0) for letter in "xyz"]
         affine = np.diag([*steps, 1.0])

@@ -59,6 +59,11 @@ def numeric(array: Array) -> Array:
 
 def with_axes(picture: Picture, axes: str) -> Picture:
     """The same array under other axis letters; each axis keeps its spacing."""
+    if picture.alpha is not None and "c" in picture.axes and "c" not in axes.lower():
+        # What is not colour has no alpha: it was one more plane all along.
+        axis = picture.axes.index("c")
+        planes = np.concatenate([picture.pixels, np.expand_dims(picture.alpha, axis)], axis)
+        picture = replace(picture, pixels=planes, alpha=None)
     axes = _checked_axes(axes, picture.pixels.shape)
     renamed = dict(zip(picture.axes, axes, strict=True))
     spacing = {renamed[old]: step for old, step in picture.spacing.items() if old in renamed}

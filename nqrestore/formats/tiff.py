@@ -1,7 +1,7 @@
 """TIFF: plain, ImageJ and OME, with the axes and voxel spacing that the metadata gives."""
 
-import math
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,9 @@ _LETTERS = {"X": "x", "Y": "y", "Z": "z", "T": "t", "C": "k", "S": "c"}
 _SPARE_LETTERS = "ztnmlj"
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 
+# tifffile logs every odd tag. What would spoil the pixels is checked here instead.
+logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+
 
 def read_tiff(path: Path) -> Picture:
     """The file's first series. Pages that nothing describes are slices in depth."""
@@ -30,12 +33,14 @@ def read_tiff(path: Path) -> Picture:
         page = series.keyframe
         pages = _loose_pages(path, file)
         check_size(path, (len(pages), *series.shape))
-        _check_complete(file)
+        _check_complete(path, file)
         if len(pages) > 1:
             pixels, codes = np.stack([each.asarray() for each in pages]), "I" + series.axes
         else:
             pixels, codes = series.asarray(), series.axes
         picture = _with_colours(file, page, Picture(pixels, _letters(file, codes)))
+        if picture.alpha is not None and file.is_shaped and picture.axes == "cyx":
+            warn(f"{path} marks its four planes as RGB and alpha. For slices, give --axes zyx.")
         picture = read_metadata(file, page, picture)
         if not {"x", "y"} <= set(picture.axes):
             return picture
@@ -52,16 +57,24 @@ def _loose_pages(path: Path, file: Any) -> list[Any]:
     return [first]
 
 
-def _check_complete(file: Any) -> None:
+def _check_complete(path: Path, file: Any) -> None:
     """tifffile reads what it can of a stack that was cut short, which would lose slices."""
-    declared = (file.imagej_metadata or {}).get("images", 1)
     series = file.series[0]
-    present = math.prod(series.shape) // series.keyframe.size
-    if present < declared and series.keyframe.samplesperpixel == 1:
-        raise ValueError(f"it has {present} of its {declared} planes")
+    if file.is_imagej:
+        declared, present = (
+            file.imagej_metadata.get("images", 1),
+            series.size // series.keyframe.size,
+        )
+        if present * series.keyframe.samplesperpixel < declared:
+            raise ValueError(f"it has {present} of its {declared} planes")
+        return
+    if file.is_ome and any(page is None for page in series):
+        raise ValueError("some of its planes, or the files that hold them, are missing")
     file.filehandle.seek(file.pages.next_page_offset)
-    if any(file.filehandle.read(file.tiff.offsetsize)) and not file.is_imagej:
-        raise ValueError("its last pages are missing")
+    if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
+        if file.is_shaped or len(file.pages) > 1:
+            raise ValueError("its last pages are missing")
+        warn(f"{path} points to a second page that is not there. It may be cut short.")
 
 
 def _letters(file: Any, codes: str) -> str:
@@ -84,17 +97,16 @@ def _with_colours(file: Any, page: Any, picture: Picture) -> Picture:
         return _from_palette(picture, page.colormap)
     if "c" not in axes or page.samplesperpixel == 1:
         return replace(picture, headers={"inverted": True} if inverted else {})
-    pixels, axes = np.moveaxis(pixels, axes.index("c"), -1), axes.replace("c", "")
-    alpha = None
+    samples, alpha = np.moveaxis(pixels, axes.index("c"), -1), None
     if len(page.extrasamples) == 1 and page.extrasamples[0] in _ALPHA:
-        pixels, alpha = pixels[..., :-1], pixels[..., -1]
-    if pixels.shape[-1] == 1:
-        return Picture(pixels[..., 0], axes, alpha)
-    if page.photometric == PHOTOMETRIC.SEPARATED and pixels.shape[-1] == 4:
-        white = np.iinfo(pixels.dtype).max
-        light = 1 - pixels / np.float32(white)
-        pixels = np.rint(white * light[..., :3] * light[..., 3:]).astype(pixels.dtype)
-    return Picture(pixels, axes + "c", alpha)
+        samples, alpha = samples[..., :-1], samples[..., -1]
+    if samples.shape[-1] == 1:
+        return Picture(samples[..., 0], axes.replace("c", ""), alpha)
+    if page.photometric == PHOTOMETRIC.SEPARATED and samples.shape[-1] == 4:
+        white = np.iinfo(samples.dtype).max
+        light = 1 - samples / np.float32(white)
+        samples = np.rint(white * light[..., :3] * light[..., 3:]).astype(samples.dtype)
+    return Picture(np.moveaxis(samples, -1, axes.index("c")), axes, alpha)
 
 
 def _from_palette(picture: Picture, colormap: Array) -> Picture:
@@ -136,7 +148,7 @@ def _in_page_order(picture: Picture) -> Picture:
     return arranged(picture, "tzkyxc")
 
 
-def _write(path: Path, data: Array | Iterable[Array], template: Picture) -> None:
+def _write(path: Path, data: Array | Iterator[Array], template: Picture) -> None:
     with replacing(path) as temporary:
         tifffile.imwrite(temporary, data, **write_options(path, template))
         if not isinstance(data, np.ndarray):

@@ -102,7 +102,10 @@ def write_options(path: Path, template: Picture) -> dict[str, Any]:
     }
     if profile := headers.get("icc"):
         options["extratags"] = [(_PROFILE_TAG, 7, len(profile), profile, True)]
-    codes = axes[:-1].replace("c", "k") + axes[-1].replace("c", "s")
+    planar = axes.endswith("cyx") and shape[-3] == 3
+    if planar:
+        options |= {"photometric": "rgb", "planarconfig": "separate"}
+    codes = axes.replace("c", "s" if planar or axes.endswith("c") else "k")
     codes = codes.upper().replace("K", "C")
     standard = set(axes) <= set("tzkyxc") and len(set(codes)) == len(codes)
     wants_ome = ".ome." in path.name.lower() or "ome" in headers
@@ -119,7 +122,7 @@ def _suits_imagej(template: Picture, codes: str) -> bool:
         return False
     if template.alpha is not None or pixels.nbytes > _CLASSIC_BYTES:
         return False
-    if codes.endswith("S") and (pixels.dtype != np.uint8 or pixels.shape[-1] != 3):
+    if "S" in codes and (pixels.dtype != np.uint8 or pixels.shape[-1] != 3):
         return False
     return pixels.dtype in _IMAGEJ_DEPTHS and list(codes) == sorted(codes, key="TZCYXS".index)
 
