@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -15,17 +17,19 @@ from nqrestore.operators.arrays import Array
 
 MAX_TABLE_BYTES = 200_000_000
 
-_COMMENT = re.compile(r"[#%].*|^sep=.$")
+# A spreadsheet's failed formula starts like a comment, and must not vanish like one.
+_FAILED_FORMULA = re.compile(r"#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
+_COMMENT = re.compile(rf"(?:^|\s)(?!{_FAILED_FORMULA.pattern})[#%].*|^sep=.$|^```.*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def read_table(path: Path) -> Array:
-    """The numbers as rows and columns, past any comments and a line of column names."""
-    text = read_text(path, MAX_TABLE_BYTES).replace("\N{MINUS SIGN}", "-")
+    """The numbers as rows and columns, past any comments, title and column names."""
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_TABLE_BYTES))
+    text = text.replace("\N{MINUS SIGN}", "-")
     stripped = (_COMMENT.sub("", line).strip() for line in text.split("\n"))
     lines = {number: line for number, line in enumerate(stripped, 1) if line.strip(",;[] \t")}
-    if lines and _is_heading(lines[min(lines)]):
-        del lines[min(lines)]
+    lines = dict(dropwhile(lambda item: _is_heading(item[1]), lines.items()))
     if not lines:
         raise InputError(f"{path} holds no numbers. Check that it is the right file.")
     rows = _split(path, [line.strip("[] \t") for line in lines.values()])
@@ -56,6 +60,8 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_heading(line: str) -> bool:
+    if _FAILED_FORMULA.search(line):
+        return False
     return not any(_is_number(cell) for cell in re.split(r'[\s,;"\[\]]+', line))
 
 

@@ -62,7 +62,13 @@ def test_an_ambiguous_comma_is_reported(tmp_path, text, expected):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("1 2\n\n3\n", "line 3: 1 values"), ("1 2\n3 x\n", "line 2: 'x'"), ("# none\n", "no numbers")],
+    [
+        ("1 2\n\n3\n", "line 3: 1 values"),
+        ("1 2\n3 x\n", "line 2: 'x'"),
+        ("# none\n", "no numbers"),
+        ("#DIV/0!\n2\n", "line 1: '#DIV/0!'"),
+        ("5% 95%", "no numbers"),
+    ],
 )
 def test_bad_tables_name_the_line(tmp_path, text, cause):
     (tmp_path / "a.txt").write_text(text)
