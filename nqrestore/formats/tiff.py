@@ -33,7 +33,7 @@ def read_tiff(path: Path) -> Picture:
         page = series.keyframe
         pages = _loose_pages(path, file)
         check_size(path, (len(pages), *series.shape))
-        _check_complete(path, file)
+        _check_complete(file)
         if len(pages) > 1:
             pixels, codes = np.stack([each.asarray() for each in pages]), "I" + series.axes
         else:
@@ -57,7 +57,7 @@ def _loose_pages(path: Path, file: Any) -> list[Any]:
     return [first]
 
 
-def _check_complete(path: Path, file: Any) -> None:
+def _check_complete(file: Any) -> None:
     """tifffile reads what it can of a stack that was cut short, which would lose slices."""
     series = file.series[0]
     if file.is_imagej:
@@ -72,9 +72,7 @@ def _check_complete(path: Path, file: Any) -> None:
         raise ValueError("some of its planes, or the files that hold them, are missing")
     file.filehandle.seek(file.pages.next_page_offset)
     if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
-        if file.is_shaped or len(file.pages) > 1:
-            raise ValueError("its last pages are missing")
-        warn(f"{path} points to a second page that is not there. It may be cut short.")
+        raise ValueError("its last pages are missing")
 
 
 def _letters(file: Any, codes: str) -> str:
