@@ -29,3 +29,9 @@ class Observation:
     #: Data axes along which samples were taken together (coils, a readout, a view's rays), so
     #: that validation holds them out together.
     joint_axes: Shape = ()
+    #: Lays data onto the image's grid with no attempt to sharpen, where that differs from `direct`.
+    place: Callable[[Array], Array] | None = None
+
+    def observed(self) -> Array:
+        """The data as an image."""
+        return (self.place or self.direct)(self.data)

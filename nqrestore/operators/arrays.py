@@ -26,6 +26,11 @@ def as_real(array: Array) -> Array:
     return np.ascontiguousarray(array).reshape(-1).view(array.real.dtype)
 
 
+def as_volume(image: Array) -> Array:
+    """An image as (channel, z, y, x), so that one kernel serves signals, pictures and stacks."""
+    return image.reshape(len(image), *(1,) * (4 - image.ndim), *image.shape[1:])
+
+
 def to_complex(image: Array) -> Array:
     """The complex picture that a two-channel image stands for."""
     picture = np.empty(image.shape[1:], np.result_type(image.dtype, np.complex64))
@@ -87,3 +92,29 @@ def add_scaled(target: Array, factor: float, other: Array) -> None:
     flat = as_real(target)
     addend = as_real(other.astype(target.dtype, copy=False))
     spread(_add_scaled, flat.size, 1, flat, flat.dtype.type(factor), addend)
+
+
+@kernel
+def block_norms(groups: Array, first: int, out: Array) -> None:
+    """Fill `out` with the norms of the columns of a (group, item) array, from `first` on."""
+    out[:] = 0
+    for member in range(groups.shape[0]):
+        values = groups[member, first : first + out.size]
+        for i in range(out.size):
+            out[i] += values[i] * values[i]
+    for i in range(out.size):
+        out[i] = np.sqrt(out[i])
+
+
+@kernel
+def _magnitudes(start: int, stop: int, groups: Array, out: Array) -> None:
+    for first in range(start, stop, BLOCK):
+        block_norms(groups, first, out[first : min(first + BLOCK, stop)])
+
+
+def magnitudes(groups: Array) -> Array:
+    """The Euclidean norm over the first axis of a real array."""
+    columns = np.ascontiguousarray(groups).reshape(len(groups), -1)
+    out = np.empty(columns.shape[1], groups.dtype)
+    spread(_magnitudes, out.size, len(groups), columns, out)
+    return out.reshape(groups.shape[1:])

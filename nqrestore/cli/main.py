@@ -1,0 +1,71 @@
+"""The `nqrestore` command, and its exit codes.
+
+Modules here import the pipeline only inside a command, so that --help needs nothing but click.
+"""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from nqrestore import __version__
+from nqrestore.cli import configs, listing, pictures
+from nqrestore.errors import InputError
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(BAD_INPUT)
+        except MemoryError:
+            click.echo(
+                "Error: out of memory. Set a lower --max-memory, or crop the input.", err=True
+            )
+            ctx.exit(BAD_INPUT)
+        except KeyboardInterrupt as interruption:
+            click.echo(f"Interrupted. {interruption}".rstrip(), err=True)
+            ctx.exit(INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: nqrestore deblur blurred.png -o sharp.png --psf gaussian:1.5",
+    commands=[
+        pictures.deblur,
+        pictures.denoise,
+        pictures.inpaint,
+        pictures.upscale,
+        pictures.segment,
+        configs.run,
+        configs.check,
+        configs.simulate,
+        listing.list_kinds,
+    ],
+)
+@click.version_option(__version__, prog_name="nqrestore", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Restore images, and reconstruct MRI and CT, with nonconvex regularization."""
+
+
+def main() -> None:
+    # Our own threads do the work; BLAS threads would only spin against them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    cli(prog_name="nqrestore")

@@ -1,0 +1,127 @@
+"""Flags that stand for config keys, and the task commands built from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from nqrestore.config.overrides import Override
+
+
+class Setting(click.Option):
+    """A flag that sets one config key. The schema validates its value, as it does a file's."""
+
+    def __init__(
+        self,
+        flags: str,
+        key: str,
+        metavar: str | None,
+        help: str,
+        convert: Callable[[Any], object] = lambda value: value,
+    ) -> None:
+        """Without a metavar it is a switch, whose value is True before `convert`."""
+        name = flags.split()[-1].lstrip("-").replace("-", "_")
+        super().__init__(
+            [*flags.split(), name], metavar=metavar, is_flag=not metavar, default=None, help=help
+        )
+        self.key, self.convert = key, convert
+
+
+def numbers(text: str) -> object:
+    """One value, or several separated by commas."""
+    return text.split(",") if "," in text else text
+
+
+MODEL_OPTIONS = (
+    Setting("--regularizer", "regularizer.kind", "KIND", "See `nqrestore list`. [default: auto]"),
+    Setting("--q", "regularizer.q", "Q", "The exponent; below 1 keeps edges sharper."),
+    Setting("--weight", "regularizer.weight", "W", "A larger weight smooths more. [default: auto]"),
+    Setting("--strength", "strength", "X", "Multiply the automatic weight."),
+    Setting("--fast", "fast", None, "Let `auto` pick only the cheap regularizers."),
+    Setting("--algorithm", "algorithm.kind", "KIND", "See `nqrestore list`. [default: auto]"),
+    Setting("--noise", "noise", "gaussian|impulse|poisson", "[default: detected]"),
+    Setting("--sigma", "sigma", "S", "The noise level, in the file's units. [default: estimated]"),
+    Setting("--refit", "refit", None, "End by refitting each flat region's value to the data."),
+    Setting("--axes", "axes", "LETTERS", "The input's axes, such as zyx or yxc."),
+    Setting("--pixel-size", "pixel_size", "D[,D...]", "One spacing, or one an axis.", numbers),
+    Setting("--reference", "reference", "FILE", "A clean image, for PSNR and SSIM only."),
+    Setting("--no-log", "log", None, "Write no energy log.", lambda _: False),
+    Setting("--threads", "threads", "N", "[default: all cores]"),
+)
+OUTPUT = Setting("-o --output", "output", "FILE", "Where the result goes.")
+LABELS = Setting("--labels", "labels", "FILE", "Also write the flat regions as a label image.")
+SET = click.Option(
+    ["--set", "assignments"],
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Set any config key, such as algorithm.tolerance=1e-5. Repeatable.",
+)
+REPORTING_OPTIONS = (
+    click.Option(["--json"], is_flag=True, help="Print a summary on stdout, as JSON."),
+    click.Option(["--quiet"], is_flag=True, help="Print only warnings and errors."),
+)
+
+
+def overrides_of(context: click.Context, implied: Mapping[str, object] = {}) -> list["Override"]:
+    """What a command line sets, weakest first: what the command implies, --set, the flags."""
+    from nqrestore.config.overrides import Override, parse_override
+
+    flags = [
+        Override(option.key, option.convert(value), option.opts[-1])
+        for option in context.command.params
+        if isinstance(option, Setting) and (value := context.params[str(option.name)]) is not None
+    ]
+    return [
+        *(Override(key, value, key) for key, value in implied.items()),
+        *map(parse_override, context.params["assignments"]),
+        *flags,
+    ]
+
+
+@dataclass(frozen=True)
+class Task:
+    """A command that only builds a config: `nqrestore NAME INPUT -o OUTPUT [flags]`."""
+
+    name: str
+    help: str
+    example: str
+    #: The config keys that the command itself sets, given its parsed flags.
+    implies: Callable[[Mapping[str, Any]], Mapping[str, object]]
+    options: Sequence[click.Option] = ()
+    outputs: Sequence[click.Option] = (OUTPUT, LABELS)
+    input_name: str = "INPUT"
+
+    def command(self) -> click.Command:
+        config = click.Option(
+            ["-c", "--config"],
+            metavar="FILE",
+            type=click.Path(path_type=Path),
+            help="A YAML config. --set beats it, and flags beat --set.",
+        )
+        source = click.Argument(
+            ["input"], metavar=self.input_name, type=click.Path(), required=False
+        )
+        return click.Command(
+            self.name,
+            callback=self._run,
+            params=[
+                *(source, *self.outputs, *self.options),
+                *(config, SET, *MODEL_OPTIONS, *REPORTING_OPTIONS),
+            ],
+            help=self.help,
+            epilog=f"\b\nExample:\n  nqrestore {self.name} {self.example}",
+        )
+
+    def _run(self, **flags: Any) -> None:
+        from nqrestore.cli.running import run_configs
+        from nqrestore.config.loader import load_config
+
+        context, implied = click.get_current_context(), dict(self.implies(flags))
+        if flags["input"] is not None:
+            implied["input"] = flags["input"]
+        elif flags["config"] is None:
+            raise click.UsageError(f"Missing argument '{self.input_name}'.")
+        run_configs([load_config(flags["config"], overrides_of(context, implied))], flags)

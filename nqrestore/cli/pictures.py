@@ -1,0 +1,64 @@
+"""The commands that restore pictures."""
+
+from nqrestore.cli.options import Setting, Task
+
+_PSF_FORMS = "A file, gaussian:SIGMA[,SIGMA...][,size=N], disk:RADIUS or motion:LENGTH,DEGREES."
+_PSF = Setting("--psf", "degradation.psf", "PSF", _PSF_FORMS)
+_BOUNDARY = Setting(
+    "--boundary",
+    "degradation.boundary",
+    "unknown|reflect|periodic",
+    "What lies beyond the frame. [default: unknown]",
+)
+
+deblur = Task(
+    "deblur",
+    "Undo a known blur.",
+    "blurred.png -o sharp.png --psf gaussian:1.5",
+    lambda flags: {"degradation.kind": "blur"},
+    [_PSF, _BOUNDARY],
+).command()
+
+denoise = Task(
+    "denoise",
+    "Remove Gaussian, impulse or photon noise.",
+    "noisy.png -o clean.png",
+    lambda flags: {"degradation.kind": "identity"},
+).command()
+
+inpaint = Task(
+    "inpaint",
+    "Fill in missing pixels.",
+    "scratched.png -o whole.png --missing scratches.png",
+    lambda flags: {"degradation.kind": "mask"},
+    [Setting("--missing", "degradation.missing", "MASK", "Nonzero = missing; NaN is missing too.")],
+).command()
+
+upscale = Task(
+    "upscale",
+    "Enlarge, taking each input pixel as the mean of a block.",
+    "small.png -o large.png --factor 2",
+    lambda flags: {"degradation.kind": "downsample"},
+    [
+        Setting("--factor", "degradation.factor", "N", "The side of a block."),
+        Setting(
+            "--psf",
+            "degradation.psf",
+            "PSF",
+            f"A blur before the blocks, or `point` for samples at their first pixels. {_PSF_FORMS}",
+        ),
+    ],
+).command()
+
+segment = Task(
+    "segment",
+    "Restore and cut into flat regions, through a blur if one is given.\n\n"
+    "Beside the label image goes LABELS.regions.csv, with each region's value and area.",
+    "cells.png -o labels.png --psf gaussian:2",
+    lambda flags: {"segment": True} | ({"degradation.kind": "blur"} if flags["psf"] else {}),
+    [_PSF, _BOUNDARY],
+    outputs=[
+        Setting("-o --output", "labels", "LABELS", "Where the label image goes."),
+        Setting("--restored", "output", "FILE", "Also write the piecewise constant image."),
+    ],
+).command()

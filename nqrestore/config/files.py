@@ -1,0 +1,52 @@
+"""The files that a config names."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from nqrestore.sections import File, Keys, Section
+
+Settings = TypeVar("Settings", bound=Section)
+
+
+class NamedFile(NamedTuple):
+    keys: Keys
+    name: str
+    written: bool
+
+
+def _file_fields(section: Section) -> Iterator[tuple[str, File]]:
+    for key, field in type(section).model_fields.items():
+        yield from ((key, mark) for mark in field.metadata if isinstance(mark, File))
+
+
+def rename_files(
+    section: Settings, rename: Callable[[NamedFile], str], keys: Keys = ()
+) -> Settings:
+    """A copy in which every file's name, at any depth, has been through `rename`."""
+
+    def renamed(value: object, mark: File, place: Keys) -> object:
+        if isinstance(value, tuple):
+            return tuple(renamed(item, mark, (*place, i)) for i, item in enumerate(value))
+        if not mark.names_file(value):
+            return value
+        return rename(NamedFile(place, str(value), mark.written))
+
+    changes: dict[str, object] = {
+        key: rename_files(value, rename, (*keys, key))
+        for key, value in section
+        if isinstance(value, Section)
+    }
+    for key, mark in _file_fields(section):
+        changes[key] = renamed(getattr(section, key), mark, (*keys, key))
+    return section.but(**{key: new for key, new in changes.items() if new != getattr(section, key)})
+
+
+def named_files(section: Section) -> list[NamedFile]:
+    found: list[NamedFile] = []
+
+    def note(file: NamedFile) -> str:
+        found.append(file)
+        return file.name
+
+    rename_files(section, note)
+    return found

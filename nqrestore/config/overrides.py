@@ -1,0 +1,78 @@
+"""Single settings laid over a config: flags, --set, keyword arguments and sweeps."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from nqrestore.config.degradations import DegradationSettings
+from nqrestore.config.yaml_reader import parse_yaml
+from nqrestore.energy.settings import FidelitySettings, TermSettings
+from nqrestore.errors import InputError
+from nqrestore.sections import Keys, Section, by_kind
+from nqrestore.solvers.registry import ADMM, find_algorithm
+
+_KINDS: dict[str | int, Callable[[str], type[Section]]] = {
+    "degradation": lambda kind: by_kind(DegradationSettings)[kind],
+    "fidelity": lambda kind: by_kind(FidelitySettings)[kind],
+    "regularizer": lambda kind: by_kind(TermSettings)[kind],
+    "algorithm": lambda kind: (ADMM if kind == "auto" else find_algorithm(kind)).parameters,
+}
+
+
+@dataclass(frozen=True)
+class Override:
+    #: Dotted, such as regularizer.0.weight.
+    key: str
+    value: Any
+    #: What the user typed, for messages.
+    origin: str
+
+    @property
+    def keys(self) -> Keys:
+        return tuple(int(part) if part.isdecimal() else part for part in self.key.split("."))
+
+    def apply(self, values: dict[str, Any]) -> None:
+        *parents, last = self.keys
+        holder: Any = values
+        for key in parents:
+            inner = (
+                holder[self._index(holder, key)] if isinstance(holder, list) else holder.get(key)
+            )
+            if not isinstance(inner, dict | list):
+                inner = holder[key] = {"kind": inner} if isinstance(inner, str) else {}
+            holder = inner
+        if isinstance(holder, list) and last == "kind":
+            holder = values[str(parents[0])] = {}
+        if isinstance(holder, list):
+            holder[self._index(holder, last)] = self.value
+            return
+        if last == "kind" and parents:
+            _drop_foreign_keys(holder, parents[0], str(self.value).lower())
+        holder[last] = self.value
+
+    def _index(self, items: list[Any], key: str | int) -> int:
+        if isinstance(key, int) and key < len(items):
+            return key
+        raise InputError(
+            f"{self.origin}: {self.keys[0]} is a list of {len(items)}, so say which is meant, "
+            f"counting from 0: --set {self.keys[0]}.0.{self.keys[-1]}=VALUE"
+        )
+
+
+def _drop_foreign_keys(section: dict[str, Any], name: str | int, kind: str) -> None:
+    """When a section changes kind, keep of its settings those that the new kind has too."""
+    # An unknown kind is reported by validation.
+    with suppress(KeyError, InputError):
+        before = _KINDS[name](str(section["kind"]).lower()).model_fields
+        for key in before.keys() - _KINDS[name](kind).model_fields.keys():
+            section.pop(key, None)
+
+
+def parse_override(text: str) -> Override:
+    """What --set takes: key.path=value, with the value in YAML."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: write KEY=VALUE, such as --set regularizer.q=0.7")
+    origin = f"--set {key.strip()}"
+    return Override(key.strip(), parse_yaml(value, origin).values, origin)

@@ -1,0 +1,66 @@
+"""From resolved settings to the terms of the energy."""
+
+from nqrestore.energy import potentials, settings
+from nqrestore.energy.fidelities import Fidelity, Lp, Poisson
+from nqrestore.energy.problem import Regularizer
+from nqrestore.operators.arrays import Shape
+from nqrestore.operators.base import Identity, Operator
+from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
+
+_DIFFERENCES = {"gradient": Gradient, "second-difference": SecondDifference, "laplacian": Laplacian}
+
+
+def build_fidelity(fidelity: settings.FidelitySettings, scale: float) -> Fidelity:
+    if isinstance(fidelity, settings.PoissonFidelity):
+        return Poisson(fidelity.offset / scale)
+    if isinstance(fidelity, settings.LpFidelity):
+        return Lp(fidelity.p)
+    return Lp({"l2": 2, "l1": 1}[fidelity.kind])
+
+
+def build_potential(term: settings.Term) -> potentials.Potential:
+    match term:
+        case settings.ConcaveTerm(potential="fraction"):
+            return potentials.Fraction(term.concavity)
+        case settings.ConcaveTerm(potential="log"):
+            return potentials.Log(term.concavity)
+        case settings.ConcaveTerm(potential="exponential"):
+            return potentials.Exponential(term.concavity)
+        case settings.ConcaveTerm(potential="power"):
+            return potentials.Power(term.q, term.offset)
+        case settings.TvqTerm() | settings.WaveletTerm():
+            return potentials.Lq(term.q)
+        case settings.TvTerm():
+            return potentials.Lq(1)
+        case settings.TikhonovTerm():
+            return potentials.Lq(2)
+        case settings.PottsTerm():
+            return potentials.Jump()
+    raise ValueError(f"the regularizer '{term.kind}' has no potential")
+
+
+def build_regularizer(
+    term: settings.Term, shape: Shape, periodic: bool, spacing: tuple[float, ...] | None
+) -> Regularizer:
+    """The regularizer of images of this shape. The term's weight must be a number."""
+    transform: Operator
+    match term:
+        case settings.WaveletTerm():
+            from nqrestore.operators.wavelets import Wavelets
+
+            transform = Wavelets(
+                shape, term.wavelet, None if term.levels == "auto" else term.levels
+            )
+        case settings.LocalTerm(transform="identity"):
+            transform = Identity(shape)
+        case settings.LocalTerm(transform="sliding-dct"):
+            from nqrestore.operators.sliding_dct import SlidingDct
+
+            transform = SlidingDct(shape, term.window)
+        case settings.LocalTerm():
+            transform = _DIFFERENCES[term.transform](
+                shape, isotropic=term.isotropic is not False, periodic=periodic, spacing=spacing
+            )
+        case _:
+            raise ValueError(f"the regularizer '{term.kind}' has no transform")
+    return Regularizer(float(term.weight), build_potential(term), transform)

@@ -1,0 +1,71 @@
+"""The energy that every job minimises."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.energy.fidelities import Fidelity
+from nqrestore.energy.potentials import Potential
+from nqrestore.operators.arrays import Array, magnitudes
+from nqrestore.operators.base import Operator
+
+
+@dataclass(frozen=True)
+class Regularizer:
+    """weight * sum of potential(|transform(u)|), with the norm over the transform's first axis."""
+
+    weight: float
+    potential: Potential
+    transform: Operator
+
+    def value(self, image: Array) -> float:
+        terms = self.potential.value(magnitudes(self.transform.forward(image)))
+        # NumPy sums pairwise, which is accurate enough in single precision and much faster.
+        return self.weight * float(terms.sum())
+
+
+class Energy(NamedTuple):
+    fidelity: float
+    regularizer: float
+
+    @property
+    def total(self) -> float:
+        return self.fidelity + self.regularizer
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise fidelity(K u, data) + sum of regularizers(u) within the bounds, on scaled data."""
+
+    operator: Operator
+    data: Array
+    fidelity: Fidelity
+    regularizers: tuple[Regularizer, ...]
+    #: Each sample's share in the fidelity; 0 marks a missing one. Broadcasts over the data.
+    weights: Array | None = None
+    #: Either end may be infinite.
+    bounds: tuple[float, float] | None = None
+    #: Roughly the span of the image's values, which sets the solvers' penalties and smoothing.
+    contrast: float = 1.0
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        """The images' type."""
+        return np.finfo(self.data.dtype).dtype
+
+    @property
+    def convex(self) -> bool:
+        return self.fidelity.convex and all(term.potential.convex for term in self.regularizers)
+
+    def energy(self, image: Array) -> Energy:
+        fidelity = self.fidelity.value(self.operator.forward(image), self.data, self.weights)
+        return Energy(fidelity, sum(term.value(image) for term in self.regularizers))
+
+    def weigh(self, residual: Array) -> Array:
+        """A data-shaped array times each sample's weight."""
+        return residual if self.weights is None else self.weights * residual
+
+    def clip(self, image: Array) -> Array:
+        """The nearest image within the bounds."""
+        return image if self.bounds is None else np.clip(image, *self.bounds)

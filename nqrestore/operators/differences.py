@@ -1,0 +1,209 @@
+"""Finite differences: the transforms of total variation and its relatives.
+
+A transform's output has shape (group, ...), and a regularizer penalises the norm over the first
+axis. Channels always share a group, which lines up their edges; directions share it when the
+transform is isotropic.
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from nqrestore.operators.arrays import Array, Shape, as_volume
+from nqrestore.operators.base import Match, Operator, Spectrum
+from nqrestore.operators.bases import Basis, Cosines
+from nqrestore.operators.compiled import kernel, spread
+
+
+@kernel
+def _differences(
+    start: int, stop: int, image: Array, steps: Array, periodic: bool, out: Array
+) -> None:
+    channels, depth, height, width = image.shape
+    last = steps.size - 1
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        for c in range(channels):
+            row = image[c, z, y]
+            target, ahead, step = out[c, last, z, y], row[1:], steps[last]
+            for x in range(width - 1):
+                target[x] = step * (ahead[x] - row[x])
+            target[width - 1] = step * (row[0] - row[width - 1]) if periodic else 0
+            for axis in range(last):
+                if axis == last - 1:
+                    inside, ahead = y + 1 < height, image[c, z, (y + 1) % height]
+                else:
+                    inside, ahead = z + 1 < depth, image[c, (z + 1) % depth, y]
+                target = out[c, axis, z, y]
+                step = steps[axis] if inside or periodic else steps.dtype.type(0)
+                for x in range(width):
+                    target[x] = step * (ahead[x] - row[x])
+
+
+@kernel
+def _differences_adjoint(
+    start: int, stop: int, field: Array, steps: Array, periodic: bool, out: Array
+) -> None:
+    channels, depth, height, width = out.shape
+    last = steps.size - 1
+    zero = steps.dtype.type(0)
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        for c in range(channels):
+            target, row, step = out[c, z, y], field[c, last, z, y], steps[last]
+            rest, ahead = target[1:], row[1:]
+            for x in range(width - 1):
+                rest[x] = step * (row[x] - ahead[x])
+            target[0] = step * (row[width - 1] - row[0])
+            if not periodic:
+                target[0] -= step * row[width - 1]
+                target[width - 1] += step * row[width - 1]
+            for axis in range(last):
+                if axis == last - 1:
+                    at, size, behind = y, height, field[c, axis, z, y - 1]
+                else:
+                    at, size, behind = z, depth, field[c, axis, z - 1, y]
+                row = field[c, axis, z, y]
+                gain = steps[axis] if at > 0 or periodic else zero
+                loss = steps[axis] if at + 1 < size or periodic else zero
+                for x in range(width):
+                    target[x] += gain * behind[x] - loss * row[x]
+
+
+class _Differences(Operator):
+    """What the difference operators share: the border, the pixel spacing and the grouping."""
+
+    def __init__(
+        self,
+        image_shape: Shape,
+        *,
+        isotropic: bool = True,
+        periodic: bool = False,
+        spacing: tuple[float, ...] | None = None,
+    ) -> None:
+        self.image_shape = image_shape
+        self.isotropic = isotropic
+        self.periodic = periodic
+        channels, *spatial = image_shape
+        spacing = spacing or (1.0,) * len(spatial)
+        #: Each axis's factor, 1 on the finest, so that the length unit does not change a weight.
+        self.steps = tuple(min(spacing) / distance for distance in spacing)
+        parts = self._part_count(len(spatial))
+        self._parts_shape = (channels, parts, *spatial)
+        self.data_shape = (channels * parts, *spatial) if isotropic else self._parts_shape
+
+    def _part_count(self, dimensions: int) -> int:
+        return dimensions
+
+    def _symbols(self, basis: Basis) -> list[Array]:
+        """Each axis's first difference, as squared magnitudes over the basis."""
+        return [
+            (2 * step * np.sin(frequency / 2)) ** 2
+            for step, frequency in zip(self.steps, basis.frequencies(), strict=True)
+        ]
+
+
+class Gradient(_Differences):
+    """Forward differences, zero across the border unless periodic."""
+
+    def _forward(self, image: Array) -> Array:
+        volume = as_volume(image)
+        out = np.empty((len(image), len(self.steps), *volume.shape[1:]), image.dtype)
+        lines = volume.shape[1] * volume.shape[2]
+        steps = np.array(self.steps, image.dtype)
+        spread(_differences, lines, image.size // lines, volume, steps, self.periodic, out)
+        return out.reshape(self.data_shape)
+
+    def _adjoint(self, data: Array) -> Array:
+        image = np.empty(self.image_shape, data.dtype)
+        volume = as_volume(image)
+        field = data.reshape(len(image), len(self.steps), *volume.shape[1:])
+        lines = volume.shape[1] * volume.shape[2]
+        steps = np.array(self.steps, data.dtype)
+        spread(
+            _differences_adjoint, lines, image.size // lines, field, steps, self.periodic, volume
+        )
+        return image
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        if basis.periodic if self.periodic else isinstance(basis, Cosines):
+            match = Match.EXACT
+        else:
+            # Waves add differences across the border; cosines leave out the wrapping ones.
+            match = Match.ROUGH if self.periodic else Match.BOUND
+        return Spectrum(sum(self._symbols(basis)), match)
+
+
+class Laplacian(_Differences):
+    """The divergence of the gradient."""
+
+    def _part_count(self, dimensions: int) -> int:
+        return 1
+
+    @property
+    def _gradient(self) -> Gradient:
+        spacing = tuple(1 / step for step in self.steps)
+        return Gradient(self.image_shape, periodic=self.periodic, spacing=spacing)
+
+    def _forward(self, image: Array) -> Array:
+        return -self._gradient.normal(image).reshape(self.data_shape)
+
+    def _adjoint(self, data: Array) -> Array:
+        return -self._gradient.normal(data.reshape(self.image_shape))
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        first = self._gradient.spectrum(basis)
+        # Squaring does not keep a bound between matrices.
+        return Spectrum(first.values**2, Match.EXACT if first.match is Match.EXACT else Match.ROUGH)
+
+
+class SecondDifference(_Differences):
+    """The Hessian's entries, zero where they would cross the border, so that ramps cost nothing.
+
+    Mixed entries come once, times the square root of 2: the isotropic norm is the Frobenius norm.
+    """
+
+    def _part_count(self, dimensions: int) -> int:
+        return dimensions * (dimensions + 1) // 2
+
+    def _parts(self) -> list[tuple[int, int, float]]:
+        """Each entry's two array axes and its factor."""
+        axes = range(len(self.steps))
+        pairs = [(axis, axis) for axis in axes] + list(combinations(axes, 2))
+        return [
+            (a + 1, b + 1, self.steps[a] * self.steps[b] * (1 if a == b else math.sqrt(2)))
+            for a, b in pairs
+        ]
+
+    def _trim(self, part: Array, first: int, second: int) -> Array:
+        """Zero, in place, the entries whose stencil wraps around."""
+        if not self.periodic:
+            np.moveaxis(part, first, 0)[-1] = 0
+            np.moveaxis(part, second, 0)[0 if first == second else -1] = 0
+        return part
+
+    @staticmethod
+    def _stencil(array: Array, first: int, second: int, direction: int) -> Array:
+        once = np.roll(array, -direction, first) - array
+        if first == second:
+            return np.asarray(once + np.roll(array, direction, first) - array)
+        return np.asarray(np.roll(once, -direction, second) - once)
+
+    def _forward(self, image: Array) -> Array:
+        parts = [
+            factor * self._trim(self._stencil(image, a, b, 1), a, b)
+            for a, b, factor in self._parts()
+        ]
+        return np.stack(parts, axis=1).reshape(self.data_shape)
+
+    def _adjoint(self, data: Array) -> Array:
+        parts = np.moveaxis(data.reshape(self._parts_shape), 1, 0)
+        image = np.zeros(self.image_shape, data.dtype)
+        for part, (a, b, factor) in zip(parts, self._parts(), strict=True):
+            image += self._stencil(self._trim(factor * part, a, b), a, b, -1)
+        return image
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        wrapping = Match.EXACT if basis.periodic else Match.ROUGH
+        return Spectrum(sum(self._symbols(basis)) ** 2, wrapping if self.periodic else Match.BOUND)

@@ -1,0 +1,118 @@
+"""One job from end to end: read, choose what is `auto`, solve, write."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from nqrestore.config.schema import Config
+from nqrestore.errors import InputError
+from nqrestore.formats.picture import Picture
+from nqrestore.formats.registry import write_picture, write_planes
+from nqrestore.operators.arrays import Array
+from nqrestore.operators.compiled import set_threads
+from nqrestore.pipeline.inputs import Inputs
+from nqrestore.pipeline.outputs import check_formats, check_paths, partial_name, write_outputs
+from nqrestore.pipeline.pieces import Piece, PieceSolver, joint_history
+from nqrestore.pipeline.reference import load_reference
+from nqrestore.pipeline.resolve import resolve
+from nqrestore.pipeline.result import Result
+from nqrestore.pipeline.source import open_source
+from nqrestore.solvers.driver import Record
+
+
+class Listener:
+    """Hears how a job is going. This one says nothing."""
+
+    def note(self, message: str) -> None:
+        """Something that the user should read."""
+
+    def choosing(self) -> None:
+        """The input is read, and tuning begins."""
+
+    def solving(self, pieces: int, max_iterations: int) -> None:
+        """Tuning is over, and the solver begins."""
+
+    def tick(self, piece: int, iteration: int, stage: int) -> None:
+        """The solver has made an iteration."""
+
+
+@dataclass
+class _Tally:
+    """What is kept of the pieces as their pixels pass through."""
+
+    histories: list[list[Record]] = field(default_factory=list)
+    sizes: list[int] = field(default_factory=list)
+    converged: bool = True
+    interrupted: bool = False
+
+    def pixels_of(self, pieces: Iterable[Piece]) -> Iterator[Array]:
+        for piece in pieces:
+            self.histories.append(piece.history)
+            self.sizes.append(piece.pixels.size)
+            self.converged &= piece.converged
+            self.interrupted |= piece.interrupted
+            yield piece.pixels
+
+
+def run_job(
+    config: Config,
+    inputs: Inputs | None = None,
+    listener: Listener | None = None,
+    solve_pieces: Callable[[PieceSolver], Iterable[Piece]] = PieceSolver.solve_all,
+) -> Result:
+    """Run a config with a single input. After Ctrl-C, save what there is and raise again."""
+    inputs, listener = inputs or Inputs(), listener or Listener()
+    set_threads(config.threads)
+    check_paths(config)
+    source = open_source(config, inputs)
+    template, reference = source.template, load_reference(source, inputs)
+    check_formats(config, template)
+
+    listener.choosing()
+    config, reason = resolve(source)
+    if reason:
+        listener.note(reason)
+
+    listener.solving(source.count, config.algorithm.max_iterations)
+    tally, restored = _Tally(), None
+    solver = PieceSolver(source, config, inputs, reference, listener.tick)
+    pixels = tally.pixels_of(solve_pieces(solver))
+    if source.streams and config.output and not (reference or config.labels):
+        _stream(config.output, pixels, template, tally)
+    else:
+        restored = replace(template, pixels=source.assemble(pixels))
+
+    if tally.interrupted:
+        config = config.but(output=partial_name(config.output), labels=partial_name(config.labels))
+    quality = reference.quality(restored.pixels) if reference and restored else None
+    history = joint_history(tally.histories, tally.sizes)
+    result = Result(config, history, tally.converged, reason, quality, restored)
+    write_outputs(result, template)
+    if tally.interrupted:
+        saved = config.main_output
+        raise KeyboardInterrupt(f"The unfinished image is in {saved}." if saved else "")
+    return result
+
+
+def _stream(output: str, planes: Iterable[Array], template: Picture, tally: _Tally) -> None:
+    """Write under the partial name, which only a finished volume exchanges for the real one."""
+    partial = Path(str(partial_name(output)))
+    write_planes(partial, planes, template)
+    if not tally.interrupted:
+        partial.replace(Path(output).resolve())
+
+
+def simulate_job(config: Config, inputs: Inputs | None = None) -> Picture:
+    """The degraded data of a config's simulation, written to its output if it has one."""
+    if config.simulate is None:
+        raise InputError(
+            "The config has no `simulate` section. Add one, such as `simulate: {noise: 0.05}`."
+        )
+    check_paths(config)
+    source = open_source(config, inputs or Inputs())
+    measured = source.measured()
+    if config.output:
+        is_picture = measured.axes == source.template.axes and config.degradation.kind != "radon"
+        depth = source.template.pixels.dtype if is_picture else None
+        write_picture(Path(config.output), measured, depth)
+    return measured

@@ -1,0 +1,37 @@
+"""Between a file's axes and the solver's."""
+
+import math
+
+import numpy as np
+
+from nqrestore.formats.picture import SPATIAL, Picture
+from nqrestore.operators.arrays import Array
+from nqrestore.pipeline.source import Region
+
+
+class Layout:
+    """How a picture's axes become independent (channel, *spatial) images, and back."""
+
+    def __init__(self, picture: Picture) -> None:
+        self._axes, self._complex = picture.axes, np.iscomplexobj(picture.pixels)
+        self._image_axes = "".join(a for a in picture.axes if a in f"c{SPATIAL}")
+        self._counts = {a: n for a, n in picture.sizes.items() if a not in self._image_axes}
+        self.spatial = self._image_axes.replace("c", "")
+        self.count = math.prod(self._counts.values())
+
+    def region(self, index: int) -> Region:
+        place = map(int, np.unravel_index(index, tuple(self._counts.values())))
+        return tuple(next(place) if axis in self._counts else slice(None) for axis in self._axes)
+
+    def to_image(self, pixels: Array, index: int) -> Array:
+        part, colour = pixels[self.region(index)], self._image_axes.find("c")
+        image = part[None] if colour < 0 else np.moveaxis(part, colour, 0)
+        if self._complex:
+            image = np.concatenate([image.real, image.imag])
+        return np.array(image, np.result_type(image, np.float32), order="C")
+
+    def to_pixels(self, image: Array) -> Array:
+        if self._complex:
+            image = image[: len(image) // 2] + 1j * image[len(image) // 2 :]
+        colour = self._image_axes.find("c")
+        return image[0] if colour < 0 else np.moveaxis(image, 0, colour)

@@ -1,0 +1,93 @@
+"""The files that a job writes, checked before it solves."""
+
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from nqrestore.config.files import named_files
+from nqrestore.config.schema import Config
+from nqrestore.errors import InputError
+from nqrestore.formats.atomic import check_replaceable
+from nqrestore.formats.names import split_name
+from nqrestore.formats.picture import Picture
+from nqrestore.formats.registry import check_writable, suffix_of, write_picture
+from nqrestore.pipeline.labels import check_lossless, table_path, write_segmentation
+from nqrestore.pipeline.records import log_path, record_path, write_log, write_record
+from nqrestore.pipeline.result import Result
+
+
+def written_paths(config: Config) -> list[Path]:
+    paths = [Path(file.name) for file in named_files(config) if file.written]
+    if config.labels:
+        paths.append(table_path(Path(config.labels)))
+    if config.main_output:
+        main = Path(config.main_output)
+        paths += [record_path(main), *([log_path(main)] if config.log else [])]
+    return paths
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return first.resolve() == second.resolve()
+
+
+def _is_part_of(path: Path, name: str) -> bool:
+    """Whether a path is the named input, or the other half of a BART pair."""
+    source = split_name(name)[0]
+    if suffix_of(path) in (".cfl", ".hdr") and suffix_of(source) in (".cfl", ".hdr", ""):
+        path, source = path.with_suffix(".cfl"), source.with_suffix(".cfl")
+    return _same_file(path, source)
+
+
+def check_paths(config: Config) -> None:
+    """Refuse to write over an input, twice to one place, or where nothing can be written."""
+    for image in (config.output, config.labels):
+        if image is not None:
+            check_writable(Path(image))
+    paths = written_paths(config)
+    for path in paths:
+        check_replaceable(path)
+        for file in named_files(config):
+            if not file.written and _is_part_of(path, file.name):
+                role = ".".join(map(str, file.keys))
+                raise InputError(f"Writing {path} would overwrite the {role}. Choose another name.")
+    for first, second in combinations(paths, 2):
+        if _same_file(first, second):
+            raise InputError(f"Two outputs would both be {first}. Give each its own name.")
+
+
+def check_formats(config: Config, template: Picture) -> None:
+    """Refuse a format that cannot hold the result."""
+    if config.output:
+        check_writable(Path(config.output), template)
+    if config.labels:
+        sizes = {axis: size for axis, size in template.sizes.items() if axis != "c"}
+        blank = np.broadcast_to(np.uint8(0), tuple(sizes.values()))
+        check_lossless(Path(config.labels))
+        check_writable(Path(config.labels), Picture(blank, "".join(sizes)))
+
+
+def partial_name(name: str | None) -> str | None:
+    """out.png becomes out.partial.png."""
+    if name is None:
+        return None
+    cut = len(name) - len(suffix_of(Path(name)))
+    return f"{name[:cut]}.partial{name[cut:]}"
+
+
+def write_outputs(result: Result, template: Picture) -> None:
+    """Everything but a volume that has already gone to disk."""
+    config = result.config
+    if config.output and result.restored:
+        picture = replace(template, pixels=result.image)
+        write_picture(Path(config.output), picture, template.pixels.dtype)
+    if config.labels:
+        write_segmentation(Path(config.labels), result.segmentation)
+    if config.main_output:
+        main = Path(config.main_output)
+        if config.log:
+            write_log(log_path(main), result.history)
+        write_record(record_path(main), config, result.reason)

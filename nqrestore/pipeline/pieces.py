@@ -1,0 +1,132 @@
+"""Solving a job's pieces, and joining their histories into one."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nqrestore.config.schema import STARTS, Config
+from nqrestore.errors import InputError
+from nqrestore.operators.arrays import Array
+from nqrestore.pipeline.inputs import Inputs
+from nqrestore.pipeline.quality import decibels
+from nqrestore.pipeline.reference import Reference
+from nqrestore.pipeline.resolve import prepare, recipe_of
+from nqrestore.pipeline.source import Source
+from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution
+from nqrestore.tuning.recipe import restore
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A solved piece, as pixels of the output."""
+
+    pixels: Array
+    history: list[Record]
+    converged: bool
+    interrupted: bool = False
+
+
+@dataclass(frozen=True)
+class PieceSolver:
+    source: Source
+    #: Resolved.
+    config: Config
+    inputs: Inputs
+    reference: Reference | None = None
+    #: Hears of each piece, iteration and stage.
+    tick: Callable[[int, int, int], None] = lambda piece, iteration, stage: None
+
+    def solve(self, index: int) -> Piece:
+        config, start = self.config, self._start_pixels
+        monitor = Monitor(
+            config.log,
+            lambda image: self._psnr(image, index),
+            lambda iteration, stage: self.tick(index, iteration, stage),
+        )
+        try:
+            solution = restore(
+                prepare(self.source.observe(index), config),
+                recipe_of(config),
+                None if start is None else self.source.embed(start, index),
+                monitor,
+            )
+        except Interrupted as interruption:
+            return replace(self._piece(interruption.solution, index), interrupted=True)
+        return self._piece(solution, index)
+
+    def solve_all(self) -> Iterator[Piece]:
+        """Every piece, in order. After Ctrl-C, those that remain are passed on unrestored."""
+        interrupted = False
+        for index in range(self.source.count):
+            try:
+                piece = self._unsolved(index) if interrupted else self.solve(index)
+            except KeyboardInterrupt:
+                if interrupted:
+                    raise
+                piece = self._unsolved(index)
+            interrupted = piece.interrupted
+            yield piece
+
+    def _unsolved(self, index: int) -> Piece:
+        observed = prepare(self.source.observe(index), self.config).observed()
+        return Piece(self._render(observed, index), [], converged=False, interrupted=True)
+
+    def _piece(self, solution: Solution, index: int) -> Piece:
+        pixels = self._render(solution.image, index)
+        if self.config.bounds not in (None, (None, None)) and not np.iscomplexobj(pixels):
+            # Scaling back can round a value to just beyond its bound.
+            pixels = np.clip(pixels, *self.config.bounds or ())
+        return Piece(pixels, solution.history, solution.converged)
+
+    def _render(self, image: Array, index: int) -> Array:
+        scale = float(self.config.scale)
+        if not 1e-30 < scale < 1e30:
+            image = image.astype(np.float64)
+        return self.source.render(image, index) * scale
+
+    def _psnr(self, image: Array, index: int) -> float | None:
+        if self.reference is None:
+            return None
+        return self.reference.psnr(self._render(image, index), self.source.region(index))
+
+    @cached_property
+    def _start_pixels(self) -> Array | None:
+        name, shape = self.config.init, self.source.template.pixels.shape
+        if re.fullmatch(STARTS, name, re.IGNORECASE):
+            return None
+        pixels = self.inputs.picture(name).pixels
+        if pixels.shape != shape or not np.isfinite(pixels).all():
+            raise InputError(
+                f"The starting image {name} has shape {pixels.shape}. "
+                f"Give one of the result's shape, {shape}, with no missing pixels."
+            )
+        return pixels / float(self.config.scale)
+
+
+def joint_history(histories: Sequence[list[Record]], sizes: Sequence[int]) -> list[Record]:
+    """The history of pieces as if they had advanced in step, each resting once it had finished."""
+    solved = [(history, size) for history, size in zip(histories, sizes, strict=True) if history]
+    if len(solved) <= 1:
+        return solved[0][0] if solved else []
+    shares = np.array([size for _, size in solved]) / sum(size for _, size in solved)
+    joint = []
+    for row in range(max(len(history) for history, _ in solved)):
+        records = [history[min(row, len(history) - 1)] for history, _ in solved]
+        errors = [10 ** (-each.psnr / 10) for each in records if each.psnr is not None]
+        joint.append(
+            Record(
+                iteration=max(each.iteration for each in records),
+                stage=min(each.stage for each in records),
+                seconds=math.fsum(each.seconds for each in records),
+                energy=math.fsum(each.energy for each in records),
+                fidelity=math.fsum(each.fidelity for each in records),
+                regularizer=math.fsum(each.regularizer for each in records),
+                change=max(each.change for each in records),
+                psnr=decibels(1, float(shares @ errors)) if errors else None,
+            )
+        )
+    return joint

@@ -1,0 +1,68 @@
+"""The log and the run record that go beside an output."""
+
+import csv
+import os
+from pathlib import Path
+
+import yaml
+
+from nqrestore import __version__
+from nqrestore.config.files import rename_files
+from nqrestore.config.schema import Config
+from nqrestore.formats.atomic import replacing
+from nqrestore.solvers.driver import Record
+
+
+def log_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.log.csv")
+
+
+def record_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.run.yaml")
+
+
+def write_log(path: Path, history: list[Record]) -> None:
+    has_surrogate = any(record.surrogate is not None for record in history)
+    columns = slice(None if has_surrogate else -1)
+    with replacing(path) as temporary, temporary.open("w", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(Record._fields[columns])
+        table.writerows(
+            ["" if value is None else f"{value:.10g}" for value in record[columns]]
+            for record in history
+        )
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes text that our reader, which follows YAML 1.2, would take for a number or a word."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        ambiguous = text[:1] in "+-.0123456789" or text.lower() in ("null", "true", "false")
+        return self.represent_scalar("tag:yaml.org,2002:str", text, "'" if ambiguous else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def config_text(config: Config) -> str:
+    """The config as YAML, without the keys that are unset."""
+    values = config.model_dump(mode="json", exclude_none=True)
+    # Left out, it would mean `auto` again.
+    values.setdefault("bounds", None)
+    return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+def write_record(path: Path, config: Config, reason: str) -> None:
+    """Names become relative to the record, so that a folder of results can move with its inputs."""
+    folder = path.parent.resolve()
+
+    def relative(name: str) -> str:
+        place = Path(name).parent.resolve() / Path(name).name
+        near = place.anchor == folder.anchor
+        return os.path.relpath(place, folder) if near else str(place)
+
+    comments = [f"Run record of nqrestore {__version__}. Repeat the job with `nqrestore run`."]
+    comments += reason.splitlines()
+    text = config_text(rename_files(config, lambda file: relative(file.name)))
+    with replacing(path) as temporary:
+        temporary.write_text("".join(f"# {line}\n" for line in comments) + text, "utf-8")

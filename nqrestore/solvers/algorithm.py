@@ -1,0 +1,81 @@
+"""What an algorithm declares about itself, so that a bad pairing fails before any work."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
+
+from nqrestore.energy.settings import FidelitySettings, LocalTerm, Term
+from nqrestore.sections import Count, NonNegative, Section
+
+if TYPE_CHECKING:
+    from nqrestore.energy.problem import Problem
+    from nqrestore.operators.arrays import Array
+    from nqrestore.solvers.driver import Step
+
+#: `solve(problem, start, parameters)` yields a Step for each iteration and leaves `start` as it is.
+Solver: TypeAlias = Callable[["Problem", "Array", Any], Iterator["Step"]]
+
+
+class Parameters(Section):
+    """The settings of every algorithm; a subclass adds an algorithm's own."""
+
+    kind: str = "auto"
+    max_iterations: Count = 1000
+    #: The relative change of the image below which an iteration counts as converged.
+    tolerance: NonNegative = 1e-4
+
+
+@dataclass(frozen=True)
+class Model:
+    """A job's energy as its config names it. Parts that are `auto` fit every algorithm."""
+
+    degradation: str
+    fidelity: FidelitySettings
+    terms: tuple[Term, ...]
+    bounds: tuple[float | None, float | None] | None = None
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """One entry of the registry. A list of kinds that is None admits them all."""
+
+    name: str
+    summary: str
+    #: The function, or "module:function" to import it only when it runs.
+    solver: Solver | str
+    parameters: type[Parameters] = Parameters
+    degradations: tuple[str, ...] | None = None
+    fidelities: tuple[str, ...] | None = None
+    regularizers: tuple[str, ...] | None = None
+    bounds: bool = False
+    #: False where the method has only the anisotropic form.
+    isotropic: bool = True
+    precision: Literal["float32", "float64"] = "float32"
+    #: The starting image that `init: auto` stands for.
+    init: str = "observed"
+    #: Any further limit: says what in the model the method cannot take, or returns None.
+    limit: Callable[[Model], str | None] = lambda model: None
+
+    def load(self) -> Solver:
+        if callable(self.solver):
+            return self.solver
+        module, function = self.solver.split(":")
+        return cast(Solver, getattr(import_module(module), function))
+
+    def objection(self, model: Model) -> str | None:
+        """What this algorithm cannot take in the model, if anything."""
+        parts = [
+            ("degradation", model.degradation, self.degradations),
+            ("fidelity", model.fidelity.kind, self.fidelities),
+            *(("regularizer", term.kind, self.regularizers) for term in model.terms),
+        ]
+        for section, kind, admitted in parts:
+            if admitted is not None and kind not in (*admitted, "auto"):
+                return f"the {section} '{kind}' (it takes {', '.join(admitted)})"
+        if model.bounds not in (None, (None, None)) and not self.bounds:
+            return "bounds"
+        local = [term for term in model.terms if isinstance(term, LocalTerm)]
+        if not self.isotropic and any(term.isotropic is True for term in local):
+            return "an isotropic regularizer"
+        return self.limit(model)

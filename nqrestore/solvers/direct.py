@@ -1,0 +1,12 @@
+"""The baseline: the degradation's classical inverse, which arrives here as the starting image."""
+
+from collections.abc import Iterator
+
+from nqrestore.energy.problem import Problem
+from nqrestore.operators.arrays import Array
+from nqrestore.solvers.algorithm import Parameters
+from nqrestore.solvers.driver import Step
+
+
+def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
+    yield Step(start)

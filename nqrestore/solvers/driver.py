@@ -1,0 +1,170 @@
+"""The one loop that runs every algorithm. It owns stopping, the history and the NaN check."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.energy.problem import Energy, Problem
+from nqrestore.errors import DivergenceError
+from nqrestore.operators.arrays import Array, norm
+from nqrestore.operators.compiled import working_clock
+from nqrestore.solvers.algorithm import Algorithm, Parameters
+
+# A change this small is rounding, whatever the energy does.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Step:
+    """What an algorithm yields after an iteration. An algorithm that returns has converged."""
+
+    #: The driver clips it to the bounds. The algorithm may go on to change it in place.
+    image: Array
+    stage: int = 0
+    #: False while stages remain, or the algorithm's own test says to go on: no stopping here.
+    may_stop: bool = True
+    #: |u - previous u| / |u|, if the algorithm has it at hand.
+    change: float | None = None
+    #: The smoothed or split energy that the algorithm itself lowers, if it has one.
+    surrogate: float | None = None
+    #: A faster way to this image's true energy than `Problem.energy`.
+    energy: Callable[[], Energy] | None = None
+
+
+class Record(NamedTuple):
+    """One row of the log."""
+
+    iteration: int
+    stage: int
+    seconds: float
+    energy: float
+    fidelity: float
+    regularizer: float
+    change: float
+    psnr: float | None = None
+    surrogate: float | None = None
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """How closely to follow a solve. None of it changes the image."""
+
+    #: Record every iteration, not only the last.
+    log: bool = False
+    psnr: Callable[[Array], float | None] = lambda image: None
+    #: Hears of each iteration and its stage.
+    tick: Callable[[int, int], None] = lambda iteration, stage: None
+
+
+@dataclass(frozen=True)
+class Solution:
+    image: Array
+    #: The last record describes the image.
+    history: list[Record]
+    converged: bool
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve, with the iterate reached."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self.solution = solution
+
+
+@dataclass
+class _EnergyTrend:
+    """Judges how much a convex energy has left to fall, when the image alone has nearly settled.
+
+    A first-order method's excess energy falls at least as fast as 1/k, so it is at most k times
+    the fall of one iteration.
+    """
+
+    allowed: float
+    window: int = 5
+    _last: tuple[int, float] | None = field(default=None, init=False)
+
+    def has_settled(self, iteration: int, energy: Callable[[], Energy]) -> bool:
+        if self._last and iteration < self._last[0] + max(self.window, iteration // 10):
+            return False
+        earlier, self._last = self._last, (iteration, energy().total)
+        if earlier is None:
+            return False
+        fall = abs(earlier[1] - self._last[1]) / (iteration - earlier[0])
+        return iteration * fall <= self.allowed * self._last[1]
+
+
+def relative_change(step_norm: float, image_norm: float) -> float:
+    return step_norm / max(image_norm, step_norm, 1e-30)
+
+
+def _change(image: Array, previous: Array) -> float:
+    return relative_change(norm(image - previous), norm(image))
+
+
+UNWATCHED = Monitor()
+
+
+def drive(
+    algorithm: Algorithm,
+    parameters: Parameters,
+    problem: Problem,
+    start: Array,
+    monitor: Monitor = UNWATCHED,
+    finish: Callable[[Array], Array] | None = None,
+) -> Solution:
+    """Run an algorithm until it converges or reaches its limit; then apply `finish`, if given."""
+    steps = algorithm.load()(problem, start, parameters)
+    trend = _EnergyTrend(10 * parameters.tolerance) if problem.convex else None
+    history: list[Record] = []
+    step, previous = Step(start), start
+    iteration, seconds, change, converged = 0, 0.0, 0.0, False
+
+    def energy() -> Energy:
+        return step.energy() if step.energy else problem.energy(problem.clip(step.image))
+
+    def record() -> None:
+        if not history or history[-1].iteration < iteration:
+            parts, psnr = energy(), monitor.psnr(problem.clip(step.image))
+            row = (iteration, step.stage, seconds, parts.total, *parts, change)
+            history.append(Record(*row, psnr, step.surrogate))
+
+    try:
+        while iteration < parameters.max_iterations and not converged:
+            began = working_clock()
+            with np.errstate(over="ignore", invalid="ignore"):
+                following = next(steps, None)
+            if following is None:
+                converged = True
+                break
+            step, iteration = following, iteration + 1
+            if step.change is None:
+                change, previous = _change(step.image, previous), step.image.copy()
+            else:
+                change = step.change
+            if not math.isfinite(change):
+                raise DivergenceError(
+                    f"'{algorithm.name}' diverged at iteration {iteration}, so there is no result. "
+                    "Try `precision: float64`, a less extreme weight or scale, or another algorithm."
+                )
+            if step.may_stop and change < parameters.tolerance:
+                converged = change < _ROUNDING or not trend or trend.has_settled(iteration, energy)
+            seconds += working_clock() - began
+            if monitor.log:
+                record()
+            monitor.tick(iteration, step.stage)
+
+        if finish is not None:
+            began = working_clock()
+            finished = finish(problem.clip(step.image))
+            change, iteration = _change(finished, step.image), iteration + 1
+            step = Step(finished, step.stage + 1)
+            seconds += working_clock() - began
+        record()
+    except KeyboardInterrupt:
+        record()
+        raise Interrupted(Solution(problem.clip(step.image), history, False)) from None
+    return Solution(problem.clip(step.image), history, converged)

@@ -1,0 +1,188 @@
+"""ADMM's splits: each term of the energy gets its own copy z of T u, and a multiplier."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.energy.potentials import Lq, Potential
+from nqrestore.operators.arrays import BLOCK, Array, add_scaled, dot, magnitudes
+from nqrestore.operators.base import Operator
+from nqrestore.operators.compiled import kernel, spread
+
+RELAXATION = 1.7
+
+
+class Motion(NamedTuple):
+    """Squared norms from a split's last iteration."""
+
+    #: T u - z
+    gap: float
+    #: z - previous z
+    move: float
+    copy: float
+    #: The multiplier over the penalty.
+    multiplier: float
+
+
+class Split(ABC):
+    def __init__(self, operator: Operator, mapped: Array, penalty: float) -> None:
+        """`mapped` is the first value of the copy, and becomes the split's own."""
+        self.operator = operator
+        self.penalty = penalty
+        self.copy = mapped
+        self.multiplier = np.zeros_like(mapped)
+        self.motion = Motion(0.0, 0.0, 0.0, 0.0)
+
+    @abstractmethod
+    def advance(self, mapped: Array) -> Array:
+        """Update the copy and the multiplier from T u, which may be overwritten.
+
+        Returns the force on T u: penalty * (copy - multiplier - T u).
+        """
+
+    def pull(self, image: Array) -> Array:
+        """Advance, and return the force on the image."""
+        return self.operator.adjoint(self.advance(self.operator.forward(image)))
+
+    def graduate(self, smoothing: float) -> None:  # noqa: B027
+        """Take the convex stand-in for a nonconvex term that touches it at the current copy."""
+
+    def set_penalty(self, penalty: float) -> None:
+        self.multiplier *= self.penalty / penalty
+        self.penalty = penalty
+
+
+class ProxSplit(Split):
+    """Any term with a proximal map, given as prox(point, step)."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        mapped: Array,
+        penalty: float,
+        prox: Callable[[Array, float], Array],
+    ) -> None:
+        super().__init__(operator, mapped, penalty)
+        self._prox = prox
+
+    def advance(self, mapped: Array) -> Array:
+        previous, point = self.copy, self.multiplier
+        add_scaled(point, RELAXATION, mapped)
+        add_scaled(point, 1 - RELAXATION, previous)
+        self.copy = np.array(self._prox(point, 1 / self.penalty), point.dtype, copy=None)
+        add_scaled(self.multiplier, -1, self.copy)
+        add_scaled(mapped, -1, self.copy)
+        add_scaled(previous, -1, self.copy)
+        self.motion = Motion(*(dot(a, a) for a in (mapped, previous, self.copy, self.multiplier)))
+        add_scaled(mapped, 1, self.multiplier)
+        mapped *= -self.penalty
+        return mapped
+
+
+@kernel
+def _shrink(
+    start: int,
+    stop: int,
+    mapped: Array,
+    copy: Array,
+    multiplier: Array,
+    slopes: Array,
+    quadratic: bool,
+    penalty: float,
+) -> tuple[float, float, float, float]:
+    """All of `Split.advance` in one pass over (group, item) arrays.
+
+    The term is slope * |z|, or slope * |z|^2 / 2 if quadratic. `slopes` has one value, or one for
+    each item.
+    """
+    real = mapped.dtype.type
+    zero, one, tiny, relaxation = real(0), real(1), real(1e-30), real(RELAXATION)
+    scratch, uniform = np.empty(BLOCK, mapped.dtype), np.full(BLOCK, slopes[0])
+    gap = move = size = force = 0.0
+    for first in range(start, stop, BLOCK):
+        last = min(first + BLOCK, stop)
+        kept = scratch[: last - first]
+        kept[:] = 0
+        for member in range(mapped.shape[0]):
+            t, z, d = (
+                mapped[member, first:last],
+                copy[member, first:last],
+                multiplier[member, first:last],
+            )
+            for i in range(kept.size):
+                point = d[i] + z[i] + relaxation * (t[i] - z[i])
+                d[i] = point
+                kept[i] += point * point
+        slope = uniform if slopes.size == 1 else slopes[first:last]
+        if quadratic:
+            for i in range(kept.size):
+                kept[i] = penalty / (penalty + slope[i])
+        else:
+            for i in range(kept.size):
+                kept[i] = max(zero, one - slope[i] / (penalty * np.sqrt(kept[i]) + tiny))
+        for member in range(mapped.shape[0]):
+            t, z, d = (
+                mapped[member, first:last],
+                copy[member, first:last],
+                multiplier[member, first:last],
+            )
+            gaps = moves = sizes = forces = zero
+            for i in range(kept.size):
+                new = kept[i] * d[i]
+                rest, apart, moved = d[i] - new, t[i] - new, new - z[i]
+                z[i], d[i], t[i] = new, rest, -penalty * (apart + rest)
+                gaps += apart * apart
+                moves += moved * moved
+                sizes += new * new
+                forces += rest * rest
+            gap, move, size, force = gap + gaps, move + moves, size + sizes, force + forces
+    return gap, move, size, force
+
+
+class ShrinkSplit(Split):
+    """sum of weights * potential(|z|), for a concave or quadratic potential, by shrinkage.
+
+    The magnitude is the norm over the first axis of `groups(z)`.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        mapped: Array,
+        penalty: float,
+        potential: Potential,
+        weights: Array | float,
+        smoothing: float,
+        group: int,
+    ) -> None:
+        super().__init__(operator, mapped, penalty)
+        self.potential = potential
+        self._group = group
+        self._weights = np.asarray(weights, mapped.dtype).reshape(-1)
+        self._quadratic = potential == Lq(2)
+        self._slopes = self._weights * (
+            1 if self._quadratic else slope_at_zero(potential, smoothing)
+        )
+
+    def _groups(self, array: Array) -> Array:
+        return array.reshape(self._group, -1)
+
+    def advance(self, mapped: Array) -> Array:
+        arrays = [self._groups(a) for a in (mapped, self.copy, self.multiplier)]
+        penalty = mapped.dtype.type(self.penalty)
+        items, cost = mapped.size // self._group, 3 * self._group
+        sums = spread(_shrink, items, cost, *arrays, self._slopes, self._quadratic, penalty)
+        self.motion = Motion(*map(math.fsum, zip(*sums, strict=True)))
+        return mapped
+
+    def graduate(self, smoothing: float) -> None:
+        if not self.potential.convex:
+            self._slopes = self.potential.slope(magnitudes(self._groups(self.copy)), smoothing)
+            self._slopes *= self._weights
+
+
+def slope_at_zero(potential: Potential, smoothing: float) -> float:
+    return float(potential.slope(np.zeros(1), smoothing)[0])

@@ -1,0 +1,134 @@
+"""A model and a method, and restoring an observation with them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from nqrestore.degradations.observation import Observation
+from nqrestore.degradations.starts import starting_image
+from nqrestore.energy.build import build_fidelity, build_regularizer
+from nqrestore.energy.problem import Problem
+from nqrestore.energy.settings import FidelitySettings, LocalTerm, Term
+from nqrestore.operators.arrays import Array, with_precision
+from nqrestore.sections import Auto
+from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
+from nqrestore.solvers.driver import UNWATCHED, Monitor, Solution, drive
+from nqrestore.solvers.regions import refit_regions
+from nqrestore.solvers.registry import ADMM, PRIMAL_DUAL, check_pairing, find_algorithm
+
+_SAMPLE_SIZE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides the image, besides the data. Tuning fills in what is `auto`.
+
+    Observations given with a recipe are already divided by its scale.
+    """
+
+    degradation: str
+    fidelity: FidelitySettings
+    terms: tuple[Term, ...]
+    parameters: Parameters
+    scale: float = 1.0
+    #: In the output's units.
+    bounds: tuple[float | None, float | None] | None = None
+    noise: Literal["auto", "gaussian", "impulse", "poisson"] = "auto"
+    #: In the input's units.
+    sigma: float | Auto = "auto"
+    refit: bool | Auto = "auto"
+    init: str = "auto"
+    seed: int = 0
+
+    @property
+    def model(self) -> Model:
+        return Model(self.degradation, self.fidelity, self.terms, self.bounds)
+
+
+def thinned(values: Array) -> Array:
+    """Enough of an array's values, evenly spread, to tell their distribution."""
+    flat = values.reshape(-1)
+    # An odd stride does not fall into step with rows, whose length is nearly always even.
+    return flat[:: flat.size // _SAMPLE_SIZE | 1]
+
+
+def robust_span(image: Array) -> float:
+    """The range of the values without the few most extreme; 1 for a flat image."""
+    low, high = np.percentile(thinned(image), [0.1, 99.9])
+    return float(high - low) or float(np.ptp(image)) or 1.0
+
+
+def scaled(observation: Observation, scale: float, precision: str) -> Observation:
+    """The observation as a solver takes it."""
+    dtype, weights, sigma = np.dtype(precision), observation.weights, observation.sigma
+    return replace(
+        observation,
+        data=with_precision(observation.data / scale, dtype),
+        weights=None if weights is None else with_precision(weights, dtype),
+        sigma=None if sigma is None else sigma / scale,
+    )
+
+
+def build_problem(observation: Observation, recipe: Recipe) -> Problem:
+    """The recipe's fidelity, regularizers and weights must be resolved."""
+    shape, bounds = observation.operator.image_shape, None
+    if recipe.bounds not in (None, (None, None)):
+        low, high = recipe.bounds or (None, None)
+        bounds = (
+            -math.inf if low is None else low / recipe.scale,
+            math.inf if high is None else high / recipe.scale,
+        )
+    return Problem(
+        observation.operator,
+        observation.data,
+        build_fidelity(recipe.fidelity, recipe.scale),
+        tuple(
+            build_regularizer(term, shape, observation.periodic, observation.spacing)
+            for term in recipe.terms
+        ),
+        observation.weights,
+        bounds,
+        robust_span(observation.observed()),
+    )
+
+
+def with_algorithm(recipe: Recipe, observation: Observation) -> tuple[Algorithm, Recipe]:
+    """The algorithm that runs a recipe, and the recipe with what depends on it filled in."""
+    parameters = recipe.parameters
+    if parameters.kind == "auto":
+        fast_case = (
+            False and observation.weights is None and not PRIMAL_DUAL.objection(recipe.model)
+        )
+        algorithm = PRIMAL_DUAL if fast_case else ADMM
+        given = parameters.model_dump(exclude_defaults=True)
+        parameters = algorithm.parameters(**given | {"kind": algorithm.name})
+    else:
+        algorithm = find_algorithm(parameters.kind)
+        check_pairing(algorithm, recipe.model)
+    terms = tuple(
+        term.but(isotropic=algorithm.isotropic)
+        if isinstance(term, LocalTerm) and term.isotropic == "auto"
+        else term
+        for term in recipe.terms
+    )
+    init = algorithm.init if recipe.init == "auto" else recipe.init
+    return algorithm, replace(recipe, parameters=parameters, terms=terms, init=init)
+
+
+def restore(
+    observation: Observation,
+    recipe: Recipe,
+    start: Array | None = None,
+    monitor: Monitor = UNWATCHED,
+) -> Solution:
+    """Solve from `start`, or from the starting image that the recipe names."""
+    algorithm, recipe = with_algorithm(recipe, observation)
+    problem = build_problem(observation, recipe)
+    if start is None:
+        start = starting_image(recipe.init.lower(), observation, recipe.seed)
+    finish = partial(refit_regions, problem) if recipe.refit is True else None
+    start = with_precision(start, problem.dtype)
+    return drive(algorithm, recipe.parameters, problem, start, monitor, finish)
