@@ -50,6 +50,12 @@ MODEL_OPTIONS = (
     Setting("--reference", "reference", "FILE", "A clean image, for PSNR and SSIM only."),
     Setting("--no-log", "log", None, "Write no energy log.", lambda _: False),
     Setting("--threads", "threads", "N", "[default: all cores]"),
+    Setting(
+        "--max-memory",
+        "max_memory",
+        "SIZE",
+        "Work in tiles to stay under this, such as 4GB. [default: half of what is free]",
+    ),
 )
 OUTPUT = Setting("-o --output", "output", "FILE", "Where the result goes.")
 LABELS = Setting("--labels", "labels", "FILE", "Also write the flat regions as a label image.")

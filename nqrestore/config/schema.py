@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, Wra
 
 from nqrestore.config.degradations import DegradationSettings, IdentitySettings
 from nqrestore.config.simulation import PHANTOM, Simulation
+from nqrestore.config.sizes import Memory
 from nqrestore.energy.settings import AutoFidelity, AutoTerm, FidelitySettings, TermSettings
 from nqrestore.sections import (
     Auto,
@@ -126,6 +127,8 @@ class Config(Section):
     precision: Literal["auto", "float32", "float64"] = "auto"
     seed: Annotated[int, Field(ge=0)] = 0
     threads: Annotated[Count, Field(le=1024)] | None = None
+    max_memory: Memory = "auto"
+    tile: Count | Auto = "auto"
 
     log: bool = True
     peak: Positive | None = None
