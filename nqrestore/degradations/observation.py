@@ -31,6 +31,8 @@ class Observation:
     joint_axes: Shape = ()
     #: Lays data onto the image's grid with no attempt to sharpen, where that differs from `direct`.
     place: Callable[[Array], Array] | None = None
+    #: The same degradation of a window cut from the data, where the data is a picture.
+    window: Callable[[Array], "Observation"] | None = None
 
     def observed(self) -> Array:
         """The data as an image."""

@@ -45,7 +45,7 @@ class PieceSolver:
         monitor = Monitor(
             config.log,
             lambda image: self._psnr(image, index),
-            lambda iteration, stage: self.tick(index, iteration, stage),
+            lambda iteration, step: self.tick(index, iteration, step.stage),
         )
         try:
             solution = restore(

@@ -30,6 +30,8 @@ class Step:
     change: float | None = None
     #: The smoothed or split energy that the algorithm itself lowers, if it has one.
     surrogate: float | None = None
+    #: How many iterations there will be in all, if the algorithm knows.
+    planned: int | None = None
     #: A faster way to this image's true energy than `Problem.energy`.
     energy: Callable[[], Energy] | None = None
 
@@ -55,8 +57,8 @@ class Monitor:
     #: Record every iteration, not only the last.
     log: bool = False
     psnr: Callable[[Array], float | None] = lambda image: None
-    #: Hears of each iteration and its stage.
-    tick: Callable[[int, int], None] = lambda iteration, stage: None
+    #: Hears of each iteration by its number.
+    tick: Callable[[int, Step], None] = lambda iteration, step: None
 
 
 @dataclass(frozen=True)
@@ -148,14 +150,14 @@ def drive(
             if not math.isfinite(change):
                 raise DivergenceError(
                     f"'{algorithm.name}' diverged at iteration {iteration}, so there is no result. "
-                    "Try `precision: float64`, a less extreme weight or scale, or another algorithm."
+                    "Try `precision: float64`, a milder weight or scale, or another algorithm."
                 )
             if step.may_stop and change < parameters.tolerance:
                 converged = change < _ROUNDING or not trend or trend.has_settled(iteration, energy)
             seconds += working_clock() - began
             if monitor.log:
                 record()
-            monitor.tick(iteration, step.stage)
+            monitor.tick(iteration, step)
 
         if finish is not None:
             began = working_clock()
