@@ -1,0 +1,50 @@
+"""A sinogram as an observation, on a grid that holds the whole object."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from nqrestore.degradations.ct.counts import fill_dead
+from nqrestore.degradations.ct.shadow import Shadow, noise_level
+from nqrestore.degradations.observation import Observation
+from nqrestore.operators.arrays import Array
+from nqrestore.operators.ct.backprojection import filtered_backprojection
+from nqrestore.operators.ct.geometry import Geometry
+from nqrestore.operators.ct.radon import Radon
+
+# An object that is wider than the detector gets a grid this much wider.
+_OVERHANG = 1.4
+
+
+def observe_sinogram(operator: Radon, sinogram: Array, pixel: float = 1.0) -> Observation:
+    """For an image in attenuation per unit of length. Rays that are not finite get no weight."""
+    alive, data = np.isfinite(sinogram), fill_dead(sinogram) / pixel
+    return Observation(
+        operator,
+        data,
+        partial(filtered_backprojection, operator.geometry, operator.grid),
+        weights=None if alive.all() else alive.astype(data.dtype),
+        sigma=noise_level(data),
+        joint_axes=(1,),
+    )
+
+
+def margin_for_object(geometry: Geometry, size: int, sinogram: Array) -> int:
+    """The pixels to add on each side of a square image for it to hold all that the rays met.
+
+    What lies outside the grid cannot be explained, and would pile up along its border.
+    """
+    shadow = Shadow(sinogram)
+    angles, offsets = geometry.rays()
+    # The half-width of the smallest square that each ray touches.
+    touched = np.abs(offsets) / (np.abs(np.cos(angles)) + np.abs(np.sin(angles)))
+    slack = 1 + geometry.detectors // 100
+    farther_end = int(abs(offsets[-1]) > abs(offsets[0]))
+    if shadow.cut[farther_end]:
+        needed = _OVERHANG * np.abs(offsets).max()
+    elif np.count_nonzero(shadow.rays & (touched > size / 2 + slack)) > 1e-3 * sinogram.size:
+        needed = np.abs(offsets[shadow.rays.any(axis=0)]).max() + slack
+    else:
+        return 0
+    return max(math.ceil(needed - size / 2), 0)

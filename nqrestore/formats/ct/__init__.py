@@ -1,0 +1,1 @@
+"""CT scans in files, read a few detector rows at a time."""
