@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from nqrestore import __version__
-from nqrestore.cli import configs, listing, pictures
+from nqrestore.cli import configs, ct, listing, mri, pictures
 from nqrestore.errors import InputError
 
 BAD_INPUT = 2
@@ -54,6 +54,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
         pictures.inpaint,
         pictures.upscale,
         pictures.segment,
+        mri.mri,
+        ct.ct,
         configs.run,
         configs.check,
         configs.simulate,

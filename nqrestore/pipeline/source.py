@@ -40,6 +40,10 @@ class Source(ABC):
     bounds: Bounds | None = None
     #: Whether piece i is the output's plane i, so that each can go to disk as it is solved.
     streams: bool = False
+    #: What opening the input found out, for the user to read.
+    remark: str = ""
+    #: The unit of an observation's data, in the input's units.
+    data_unit: float = 1.0
 
     @abstractmethod
     def observe(self, index: int) -> Observation:
