@@ -7,6 +7,7 @@ from nqrestore.energy.settings import TvTerm
 from nqrestore.errors import InputError, suggest
 from nqrestore.sections import Auto, Count, Positive
 from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
+from nqrestore.solvers.published.catalog import PUBLISHED
 
 ENTRY_POINTS = "nqrestore.algorithms"
 
@@ -52,7 +53,7 @@ DIRECT = Algorithm(
     init="direct",
 )
 
-_BUILT_IN = (ADMM, PRIMAL_DUAL, DIRECT)
+_BUILT_IN = (ADMM, PRIMAL_DUAL, *PUBLISHED, DIRECT)
 
 
 def _plugins() -> Iterator[Algorithm]:
