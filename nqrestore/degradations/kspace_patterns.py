@@ -48,9 +48,9 @@ def radial_mask(shape: Shape, count: int) -> Array:
 
 def simulated_maps(shape: Shape, coils: int) -> Array:
     """Wires parallel to z on a ring around the image, scaled to a root sum of squares of 1."""
-    *_, y, x = _coordinates(shape)
+    *_, y, x = _coordinates((1, *shape))
     wires = 1.5 * np.exp(2j * np.pi * (np.arange(coils) + 0.5) / coils)
-    maps = np.stack([np.broadcast_to(wire / (wire - (x + 1j * y)), shape) for wire in wires])
+    maps = np.stack([np.broadcast_to((wire / (wire - x - 1j * y))[0], shape) for wire in wires])
     return np.asarray(maps / np.linalg.norm(maps, axis=0), np.complex64)
 
 

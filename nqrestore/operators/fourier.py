@@ -80,6 +80,9 @@ def _combine(start: int, stop: int, maps: Array, coils: Array, total: Array) -> 
 class CoilEncoding(Operator):
     """What Cartesian and non-Cartesian sampling share: the coils, and real or complex images."""
 
+    #: (sample, image axis) in radians per pixel.
+    frequencies: Array
+
     def __init__(self, shape: Shape, samples: int, maps: Array | None, real: bool) -> None:
         if maps is not None and maps.shape[1:] != shape:
             raise ValueError(f"maps of shape {maps.shape} do not fit an image of shape {shape}")
@@ -154,9 +157,10 @@ class CartesianFourier(CoilEncoding):
         # An index and a phase for each sample stand in for the shifts around the FFT.
         places = zip(np.nonzero(self.sampled), shape, strict=True)
         cycles = [index - size // 2 for index, size in places]
+        self.frequencies = 2 * np.pi * np.stack(cycles, axis=1) / shape
         self._index = np.ravel_multi_index(tuple(cycles), shape, mode="wrap")
-        turns = sum(k * (size // 2) / size for k, size in zip(cycles, shape, strict=True))
-        self._phase = np.exp(2j * np.pi * turns) / math.sqrt(self.sampled.size)
+        centre = np.array(shape) // 2
+        self._phase = np.exp(1j * (self.frequencies @ centre)) / math.sqrt(self.sampled.size)
 
         # Along an axis that is sampled in full, the two FFTs of K'K cancel.
         gate = fft.ifftshift(self.sampled)

@@ -50,9 +50,12 @@ class SlidingDct(Operator):
     The output is (channel, band, position, band, position, ...), one pair for each spatial axis.
     With the means, whose band is kept at zero so that no regularizer darkens the image, it would
     be a tight frame. Windows wrap around the border if `periodic`, and are mirrored otherwise.
+    Unless `isotropic`, a leading axis of length 1 makes every channel a group of its own.
     """
 
-    def __init__(self, image_shape: Shape, size: int, periodic: bool = False) -> None:
+    def __init__(
+        self, image_shape: Shape, size: int, periodic: bool = False, isotropic: bool = True
+    ) -> None:
         self.image_shape = image_shape
         self.periodic = periodic
         self._sizes = tuple(min(size, length) for length in image_shape[1:])
@@ -63,18 +66,20 @@ class SlidingDct(Operator):
         self._margins = [
             ((size - 1) // 2, size // 2 if periodic else (size - 1) // 2) for size in self._sizes
         ]
-        self.data_shape = image_shape[:1]
+        self._bands_shape = image_shape[:1]
         for length, size, margins in zip(image_shape[1:], self._sizes, self._margins, strict=True):
-            self.data_shape += (size, length + sum(margins) - size + 1)
+            self._bands_shape += (size, length + sum(margins) - size + 1)
+        self.data_shape = self._bands_shape if isotropic else (1, *self._bands_shape)
         self._means = (slice(None), *(slice(1), slice(None)) * len(self._sizes))
         self._mean_filters = [filters[:1] for filters in self._filters]
 
     def _forward(self, image: Array) -> Array:
         bands = self._split(image, self._filters)
         bands[self._means] = 0
-        return bands
+        return bands.reshape(self.data_shape)
 
     def _adjoint(self, data: Array) -> Array:
+        data = data.reshape(self._bands_shape)
         image = self._merge(data, self._filters)
         means = data[self._means]
         if means.any():

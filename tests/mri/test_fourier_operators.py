@@ -5,6 +5,7 @@ from nqrestore.degradations.kspace_patterns import lines_mask, random_mask, simu
 from nqrestore.operators.arrays import dot, to_complex
 from nqrestore.operators.base import Match
 from nqrestore.operators.fourier import CartesianFourier
+from nqrestore.operators.nufft import NonCartesianFourier
 
 SHAPES = [(9,), (7, 10), (8, 5), (3, 4, 5)]
 
@@ -72,3 +73,34 @@ def test_the_spectrum_of_several_coils_is_the_true_diagonal():
         wave = basis.synthesise(coefficients)
         quotient = dot(wave, operator.normal(wave)) / dot(wave, wave)
         assert values[index] == pytest.approx(quotient, abs=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(7, 10), (13, 8), (3, 4, 5)])
+@pytest.mark.parametrize("samples", [2, 200])
+@pytest.mark.parametrize("coils", [0, 3])
+@pytest.mark.parametrize("real", [False, True])
+def test_non_cartesian_matches_the_fourier_sum(shape, samples, coils, real):
+    rng = np.random.default_rng(3)
+    frequencies = rng.uniform(-np.pi, np.pi, (samples, len(shape)))
+    maps = random_maps(shape, coils, rng) if coils else None
+    operator = NonCartesianFourier(frequencies, shape, maps, real)
+    image = rng.normal(size=operator.image_shape)
+    expected = by_definition(image, maps, frequencies * shape / (2 * np.pi))
+    np.testing.assert_allclose(operator.forward(image), expected, atol=1e-7)
+
+    data = random_maps((samples,), len(expected), rng)
+    assert dot(expected, data) == pytest.approx(dot(image, operator.adjoint(data)))
+    np.testing.assert_allclose(operator.normal(image), operator.adjoint(expected), atol=1e-6)
+    single = operator.normal(image.astype(np.float32))
+    assert single.dtype == np.float32
+    np.testing.assert_allclose(single, operator.adjoint(expected), atol=1e-3)
+
+
+def test_a_trajectory_on_the_grid_has_the_mask_as_its_spectrum():
+    shape = (7, 11)
+    mask = random_mask(shape, 0.5, np.random.default_rng(4))
+    frequencies = 2 * np.pi * (np.argwhere(mask) - np.array(shape) // 2) / shape
+    operator, on_grid = NonCartesianFourier(frequencies, shape), CartesianFourier(mask)
+    expected = on_grid.spectrum(on_grid.basis()).values
+    np.testing.assert_allclose(operator.spectrum(operator.basis()).values, expected, atol=1e-5)
+    np.testing.assert_allclose(operator.cell_shares, 1, atol=1e-3)

@@ -1,0 +1,1 @@
+"""From raw k-space to an operator: noise, coils and trajectories."""

@@ -1,0 +1,1 @@
+"""Raw MRI data, from each format into one layout."""

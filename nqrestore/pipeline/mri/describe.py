@@ -1,0 +1,45 @@
+"""What `nqrestore info` says about k-space."""
+
+from pathlib import Path
+
+from nqrestore.config.mri import FourierSettings
+from nqrestore.formats.limits import describe_shape
+from nqrestore.formats.mri.reading import holds_kspace
+from nqrestore.formats.mri.scan import Scan
+from nqrestore.pipeline.inputs import Inputs
+from nqrestore.pipeline.mri.calibrating import measured_calibration
+from nqrestore.pipeline.mri.loading import load_scan
+
+_SERIES = {"s": "slices", "t": "frames", "e": "echoes", "p": "phases", "n": "sets"}
+
+
+def describe_mri(name: str | Path, axes: str | None = None) -> dict[str, str] | None:
+    """How `nqrestore mri` would read a file, by label; None if it is not k-space."""
+    if not holds_kspace(name):
+        return None
+    scan = load_scan(str(name), FourierSettings(), axes, Inputs())
+    series = zip(scan.series, scan.series_shape, strict=True)
+    counts = ", ".join(f"{size} {_SERIES.get(axis, f'along {axis}')}" for axis, size in series)
+    lines = {"k-space": f"{describe_shape(scan.points)} ({scan.format})", "coils": str(scan.coils)}
+    if counts:
+        lines["series"] = counts
+    lines |= _sampling(scan)
+    if scan.noise is not None:
+        lines["noise scan"] = f"{scan.noise.shape[1]:,} samples a coil, used for whitening"
+    lines["image"] = describe_shape(scan.image_shape)
+    if scan.image_shape != scan.grid:
+        lines["image"] += f", from {describe_shape(scan.grid)} encoded"
+    if scan.spacing:
+        lines["pixel"] = " x ".join(f"{step:.4g}" for step in scan.spacing.values()) + " mm"
+    return lines
+
+
+def _sampling(scan: Scan) -> dict[str, str]:
+    if scan.trajectory is not None:
+        return {"sampling": "along the trajectory in the file"}
+    share = scan.measured.mean()
+    lines = {"sampling": f"Cartesian, {share:.1%} measured ({1 / share:.3g} times accelerated)"}
+    if scan.coils > 1:
+        centre = measured_calibration(scan, tuple(size // 2 for size in scan.series_shape))
+        lines["calibration"] = "none" if centre is None else describe_shape(centre.shape[1:])
+    return lines
