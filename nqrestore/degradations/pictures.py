@@ -19,11 +19,12 @@ def observe_plain(pixels: Array) -> Observation:
     """(channel, *spatial) floating pixels, of which any that are not finite are missing."""
     known = np.isfinite(pixels)
     if known.all():
-        return Observation(Identity(pixels.shape), pixels, np.copy)
+        return Observation(Identity(pixels.shape), pixels, np.copy, window=observe_plain)
     if not known.any():
         raise InputError("Every pixel is missing. Check the mask: nonzero marks a missing pixel.")
     fill = partial(fill_missing, known=known)
-    return Observation(Identity(pixels.shape), fill(pixels), fill, known.astype(pixels.dtype))
+    weights = known.astype(pixels.dtype)
+    return Observation(Identity(pixels.shape), fill(pixels), fill, weights, window=observe_plain)
 
 
 def observe_blur(pixels: Array, psf: Array, boundary: str) -> Observation:
@@ -37,6 +38,7 @@ def observe_blur(pixels: Array, psf: Array, boundary: str) -> Observation:
         direct=lambda data: np.pad(wiener(plain.direct(data), psf, boundary), outside, "edge"),
         place=lambda data: np.pad(plain.direct(data), outside, "edge"),
         periodic=boundary == "periodic",
+        window=partial(observe_blur, psf=psf, boundary="unknown"),
     )
 
 
@@ -53,7 +55,10 @@ def observe_coarse(pixels: Array, factors: Shape, psf: Array | None) -> Observat
     operator = downsampling(fine, factors, psf)
     centred = isinstance(operator, BlockMean)
     return replace(
-        plain, operator=operator, direct=lambda data: bicubic(plain.direct(data), factors, centred)
+        plain,
+        operator=operator,
+        direct=lambda data: bicubic(plain.direct(data), factors, centred),
+        window=partial(observe_coarse, factors=factors, psf=psf),
     )
 
 
@@ -112,7 +117,7 @@ def wiener(pixels: Array, psf: Array, boundary: str) -> Array:
 
 
 def _close_border(pixels: Array, reach: Shape) -> Array:
-    """Extend each axis with a smooth ramp back to its first pixel, so that the image is periodic."""
+    """Extend each axis with a smooth ramp back to its first pixel, making the image periodic."""
     sizes = pixels.shape[1:]
     wanted = fast_shape(
         tuple(size + 4 * (extra - 1) for size, extra in zip(sizes, reach, strict=True))

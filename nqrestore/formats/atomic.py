@@ -1,10 +1,12 @@
 """Writing a file so that it is either complete or not there."""
 
 import errno
+import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,7 +23,7 @@ def replacing(path: Path) -> Iterator[Path]:
     with _writing(path):
         target = _target(path)
         target.parent.mkdir(parents=True, exist_ok=True)
-        temporary = _create_temporary(target.parent)
+        temporary = _create_temporary(target.parent, target)
         try:
             yield temporary
             with temporary.open("rb+") as file:
@@ -37,8 +39,22 @@ def replacing(path: Path) -> Iterator[Path]:
 def check_replaceable(path: Path) -> None:
     """Refuse a path that `replacing` could not write, leaving nothing behind."""
     with _writing(path):
-        folder = next(parent for parent in _target(path).parents if parent.exists())
-        _create_temporary(folder).unlink()
+        target = _target(path)
+        folder = next(parent for parent in target.parents if parent.exists())
+        _create_temporary(folder, target).unlink()
+
+
+def remove_leftovers(paths: Iterable[Path]) -> None:
+    """Delete the temporary files that a kill left while writing these paths, and no others."""
+    marks = defaultdict(set)
+    for path in paths:
+        target = Path(os.path.realpath(path))
+        marks[target.parent].add(_mark(target))
+    for folder, wanted in marks.items():
+        for leftover in folder.glob(".nqrestore-*.tmp"):
+            if leftover.name.rpartition("-")[0] in wanted:
+                with suppress(OSError):
+                    leftover.unlink()
 
 
 def _target(path: Path) -> Path:
@@ -52,9 +68,14 @@ def _target(path: Path) -> Path:
     return target
 
 
-def _create_temporary(folder: Path) -> Path:
+def _mark(target: Path) -> str:
+    # A hash, because the name itself may already be as long as the file system allows.
+    return f".nqrestore-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}"
+
+
+def _create_temporary(folder: Path, target: Path) -> Path:
     # Not tempfile, whose files only their owner may read.
-    temporary = folder / f".nqrestore-{secrets.token_hex(6)}.tmp"
+    temporary = folder / f"{_mark(target)}-{secrets.token_hex(4)}.tmp"
     temporary.touch(exist_ok=False)
     return temporary
 

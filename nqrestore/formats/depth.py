@@ -105,21 +105,26 @@ def white_level(pixels: Array) -> int | None:
     return None
 
 
-def in_units_of(pixels: Array, other: Array) -> Array:
-    """The pixels rescaled to the other picture's depth, where the two plainly differ in it.
+def unit_ratio(pixels: Array, other: Array) -> float:
+    """What the pixels must be multiplied by to be in the other picture's units.
 
-    That makes a PNG comparable with floats in [0, 1], and 8 bits with 16. Pictures in the same
-    units, whatever their types, are left as they are.
+    That makes a PNG comparable with floats in [0, 1], and 8 bits with 16. It is 1 unless the
+    values bear out such a difference in depth.
     """
     own, wanted = white_level(pixels), white_level(other)
     if own is None or wanted is None or own == wanted:
-        return pixels
+        return 1.0
     (peak,), (other_peak,) = _percentiles(pixels, [100]), _percentiles(other, [100])
-    factor = wanted / own
     if min(peak, other_peak) <= 0:
-        return pixels
+        return 1.0
     mismatch = np.log(other_peak / peak)
-    return pixels * factor if abs(mismatch - np.log(factor)) < abs(mismatch) else pixels
+    return wanted / own if abs(mismatch - np.log(wanted / own)) < abs(mismatch) else 1.0
+
+
+def in_units_of(pixels: Array, other: Array) -> Array:
+    """The pixels times their `unit_ratio`."""
+    ratio = unit_ratio(pixels, other)
+    return pixels if ratio == 1 else pixels * ratio
 
 
 def _percentiles(pixels: Array, percents: list[int]) -> list[float]:

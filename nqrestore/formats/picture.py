@@ -29,6 +29,8 @@ class Picture:
     unit: str | None = None
     #: What only a format's own writer understands: a colour profile, a NIfTI or FITS header.
     headers: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether the file itself named the axes, so that they can be matched with another file's.
+    described: bool = False
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -91,6 +93,12 @@ def arranged(picture: Picture, order: str) -> Picture:
     if alpha is not None and alpha.ndim == len(plain):
         alpha = alpha.transpose([plain.index(letter) for letter in axes if letter != "c"])
     return replace(picture, pixels=pixels, axes=axes, alpha=alpha)
+
+
+def aligned(picture: Picture, other: Picture) -> Picture:
+    """The picture in the other's order of axes if both files name theirs, as NIfTI and TIFF do."""
+    comparable = picture.described and other.described and set(picture.axes) <= set(other.axes)
+    return arranged(picture, other.axes) if comparable else picture
 
 
 def _guess_axes(shape: Shape) -> str:

@@ -1,19 +1,15 @@
-"""The file formats, and reading and writing by file name.
+"""Reading and writing by file name, in any format of the catalog."""
 
-A format is a module NAME with `read_NAME(path)`, which returns a picture or a bare array, and
-`write_NAME(path, picture)`. A container's reader also takes a member, and it has `list_NAME`.
-"""
-
-import importlib
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nqrestore.errors import InputError, suggest
+from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable
+from nqrestore.formats.catalog import FORMATS, SUFFIXES, Format, output_format, suffix_of
 from nqrestore.formats.depth import Depth, planes_to_depth, stored_depth, to_depth, to_levels
 from nqrestore.formats.flat import flattened
 from nqrestore.formats.limits import check_size, decoding, needing_extras, require_file
@@ -21,66 +17,6 @@ from nqrestore.formats.members import Member, choose_member
 from nqrestore.formats.names import split_name
 from nqrestore.formats.picture import Picture, numeric, picture_from_array, with_axes
 from nqrestore.operators.arrays import Array
-
-
-@dataclass(frozen=True)
-class Format:
-    """What the registry knows of a format without importing it."""
-
-    title: str
-    module: str
-    #: Separated by spaces.
-    suffixes: str
-    #: What its files may start with, `offset` bytes in.
-    signatures: tuple[bytes, ...] = ()
-    offset: int = 0
-    #: For a format made for display, which holds one flat picture: its greatest depth.
-    bits: int | None = None
-    complex: bool = False
-    container: bool = False
-    #: Whether its writer takes the array alone, which is never rounded to the input's depth.
-    bare: bool = False
-
-    def function(self, verb: str) -> Any:
-        """The module's function VERB_NAME, or None where it has none."""
-        module = importlib.import_module(f"nqrestore.formats.{self.module}")
-        return getattr(module, f"{verb}_{self.module}", None)
-
-    def matches(self, head: bytes) -> bool:
-        """Whether the first bytes of a file mark it as this format."""
-        return head.startswith(self.signatures, self.offset)
-
-
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-
-FORMATS = (
-    Format("PNG", "png", ".png", (b"\x89PNG",), bits=16),
-    Format("JPEG", "photo", ".jpg .jpeg .jpe .jfif", (b"\xff\xd8\xff",), bits=8),
-    Format("WebP", "photo", ".webp", (b"WEBP",), offset=8, bits=8),
-    Format("BMP", "photo", ".bmp", (b"BM",), bits=8),
-    Format("GIF", "photo", ".gif", (b"GIF8",), bits=8),
-    Format("Netpbm", "netpbm", ".pgm .ppm .pbm .pnm", bits=16),
-    Format("DICOM", "dicom", ".dcm .dicom .ima", (b"DICM",), offset=128),
-    Format("TIFF", "tiff", ".tif .tiff .btf .lsm", _TIFF_SIGNATURES, complex=True),
-    Format("NIfTI", "nifti", ".nii .nii.gz", complex=True),
-    Format("FITS", "fits", ".fits .fit .fts .fits.gz .fz", (b"SIMPLE  =",), container=True),
-    Format("NumPy", "npy", ".npy", (b"\x93NUMPY",), complex=True, bare=True),
-    Format("NumPy archive", "npz", ".npz", complex=True, container=True, bare=True),
-    Format("MATLAB", "mat", ".mat", (b"MATLAB",), complex=True, container=True, bare=True),
-    Format("HDF5", "hdf5", ".h5 .hdf5 .hdf .he5 .nx .nxs .mrd", (b"\x89HDF",),
-           complex=True, container=True),
-    Format("BART", "cfl", ".cfl .hdr", complex=True, bare=True),
-    Format("Matrix Market", "mtx", ".mtx .mtx.gz", (b"%%MatrixMarket",)),
-    Format("text", "table", ".txt .csv .tsv .dat .tlt .rawtlt", bare=True),
-)  # fmt: skip
-
-SUFFIXES = {suffix: each for each in FORMATS for suffix in each.suffixes.split()}
-
-
-def suffix_of(path: Path) -> str:
-    """The extension in lower case, both parts of it for a name such as head.nii.gz."""
-    double = "".join(path.suffixes[-2:]).lower()
-    return double if double in SUFFIXES else path.suffix.lower()
 
 
 def identify(path: Path) -> Format:
@@ -124,7 +60,7 @@ def read_picture(name: str | Path, axes: str | None = None) -> Picture:
         if not isinstance(content, Picture):
             return picture_from_array(_dense(name, content), axes)
         checked = picture_from_array(content.pixels, content.axes)
-        picture = replace(content, pixels=checked.pixels)
+        picture = replace(content, pixels=checked.pixels, described=not axes)
         return with_axes(picture, axes) if axes else picture
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
@@ -164,13 +100,13 @@ def _dense(name: str | Path, content: Any) -> Array:
 
 def check_writable(path: Path, template: Picture | None = None) -> None:
     """Refuse an output that could not be written, or could not hold a picture like this one."""
-    _output_format(path, template)
+    _format_for(path, template)
     check_replaceable(path)
 
 
 def write_picture(path: Path, picture: Picture, dtype: Depth | None = None) -> None:
     """Write pixels that are in the input's units, at the input's depth `dtype` where that suits."""
-    found = _output_format(path, picture)
+    found = _format_for(path, picture)
     pixels = picture.pixels
     if found.bare:
         found.function("write")(path, pixels)
@@ -190,7 +126,7 @@ def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None
 
     TIFF, .npy and HDF5 hold one plane in memory at a time. Other formats gather them.
     """
-    found = _output_format(path, template)
+    found = _format_for(path, template)
     shape, depth = template.pixels.shape, template.pixels.dtype
     counted = (plane.reshape(shape[1:]) for _, plane in zip(range(shape[0]), planes, strict=True))
     if stream := found.function("stream"):
@@ -199,13 +135,8 @@ def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None
         write_picture(path, replace(template, pixels=np.stack(list(counted))), depth)
 
 
-def _output_format(path: Path, template: Picture | None) -> Format:
-    suffix = suffix_of(path)
-    if suffix not in SUFFIXES:
-        hint = suggest(suffix, (each.suffixes.split()[0] for each in FORMATS))
-        cause = f"the extension '{suffix}' is unknown" if suffix else "it has no extension"
-        raise InputError(f"Cannot write {path}: {cause}. {hint}")
-    found = SUFFIXES[suffix]
+def _format_for(path: Path, template: Picture | None) -> Format:
+    found = output_format(path)
     with needing_extras(path):
         if found.function("write") is None:
             raise InputError(f"Cannot write {path}: {found.title} is only read. Use .tif or .npy.")

@@ -1,5 +1,6 @@
 """Turning the names in a config into arrays."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,8 +13,15 @@ from nqrestore.config.schema import Config
 from nqrestore.config.simulation import PHANTOM
 from nqrestore.degradations.phantoms import PHANTOMS
 from nqrestore.degradations.psf import disk_psf, gaussian_psf, motion_psf, prepare_psf
-from nqrestore.errors import InputError
-from nqrestore.formats.picture import SPATIAL, Picture, numeric, picture_from_array
+from nqrestore.errors import InputError, warn
+from nqrestore.formats.picture import (
+    SPATIAL,
+    Picture,
+    aligned,
+    arranged,
+    numeric,
+    picture_from_array,
+)
 from nqrestore.formats.registry import read_array, read_matrix, read_picture
 from nqrestore.operators.arrays import Array
 
@@ -53,36 +61,56 @@ class Inputs:
         """The config's input, with the axes and the pixel size that it states."""
         seed = config.simulate.seed if config.simulate else 0
         picture = self.picture(str(config.input), config.axes, seed)
-        if config.pixel_size is None:
-            return picture
-        letters = [letter for letter in picture.axes if letter in SPATIAL]
-        sizes = np.atleast_1d(config.pixel_size)
-        if len(sizes) not in (1, len(letters)):
-            raise InputError(
-                f"pixel_size has {len(sizes)} numbers, but the input's spatial axes are "
-                f"{''.join(letters)}. Give one number, or one for each."
-            )
-        spacing = dict(zip(letters, np.resize(sizes, len(letters)).tolist(), strict=True))
-        return replace(picture, spacing={**picture.spacing, **spacing})
+        return with_pixel_size(picture, config.pixel_size)
 
-    def psf(self, name: str, dimensions: int) -> Array:
-        """A PSF, normalised, for an image with this many spatial axes."""
+    def psf(self, name: str, picture: Picture) -> Array:
+        """A normalised PSF with an axis for each of the picture's spatial ones, in their order."""
+        spatial = [letter for letter in picture.axes if letter in SPATIAL]
         named = parse_psf(name)
         if named is None:
-            picture = self.picture(
-                name, None if not self.holds(name) else _bare_axes(self.array(name))
-            )
-            colour = picture.axes.find("c")
-            psf = picture.pixels if colour < 0 else picture.pixels.mean(axis=colour)
+            psf = self._measured_psf(name, picture)
         elif named.kind == "gaussian":
-            sigmas = named.numbers * dimensions if len(named.numbers) == 1 else named.numbers
+            sigmas = named.numbers * len(spatial) if len(named.numbers) == 1 else named.numbers
             psf = gaussian_psf(sigmas, named.size)
-        elif named.kind == "disk":
-            psf = disk_psf(*named.numbers)
+        elif named.kind == "point":
+            psf = np.ones(1)
         else:
-            psf = motion_psf(*named.numbers) if named.kind == "motion" else np.ones(1)
-        return prepare_psf(psf, dimensions)
+            drawn = disk_psf(*named.numbers) if named.kind == "disk" else motion_psf(*named.numbers)
+            psf = arranged(Picture(drawn, "yx"), picture.axes).pixels
+        if psf.ndim < len(spatial) == len(SPATIAL):
+            # A flat PSF blurs each slice, wherever the file keeps its depth.
+            psf = np.expand_dims(np.atleast_2d(psf), spatial.index("z"))
+        return prepare_psf(psf, len(spatial))
+
+    def _measured_psf(self, name: str, picture: Picture) -> Array:
+        if self.holds(name):
+            return self.array(name)
+        psf = aligned(self.picture(name), picture)
+        shared = psf.spacing.keys() & picture.spacing.keys() if psf.unit == picture.unit else ()
+        for letter in sorted(shared):
+            own, wanted = psf.spacing[letter], picture.spacing[letter]
+            if not math.isclose(own, wanted, rel_tol=0.05):
+                warn(
+                    f"The PSF's pixels are {own:.4g} apart along {letter}, but the image's are "
+                    f"{wanted:.4g}. It is used as it is; resample it if both are right."
+                )
+                break
+        # In a bare array, a last axis of 3 is as likely to be the width of a small kernel.
+        if "c" in psf.axes and (psf.described or "z" not in picture.axes):
+            return np.asarray(psf.pixels.mean(axis=psf.axes.index("c")))
+        return psf.pixels
 
 
-def _bare_axes(array: Array) -> str | None:
-    return SPATIAL[-array.ndim :] if 1 <= array.ndim <= len(SPATIAL) else None
+def with_pixel_size(picture: Picture, pixel_size: float | tuple[float, ...] | None) -> Picture:
+    """The picture with one spacing for all its spatial axes or one for each; None keeps its own."""
+    if pixel_size is None:
+        return picture
+    letters = [letter for letter in picture.axes if letter in SPATIAL]
+    sizes = np.atleast_1d(pixel_size)
+    if len(sizes) not in (1, len(letters)):
+        raise InputError(
+            f"pixel_size has {len(sizes)} numbers, but the input's spatial axes are "
+            f"{''.join(letters)}. Give one number, or one for each."
+        )
+    spacing = dict(zip(letters, np.resize(sizes, len(letters)).tolist(), strict=True))
+    return replace(picture, spacing={**picture.spacing, **spacing})

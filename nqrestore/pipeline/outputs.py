@@ -10,9 +10,10 @@ from nqrestore.config.files import named_files
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable
+from nqrestore.formats.catalog import suffix_of
 from nqrestore.formats.names import split_name
 from nqrestore.formats.picture import Picture
-from nqrestore.formats.registry import check_writable, suffix_of, write_picture
+from nqrestore.formats.registry import check_writable, write_picture
 from nqrestore.pipeline.labels import check_lossless, table_path, write_segmentation
 from nqrestore.pipeline.records import log_path, record_path, write_log, write_record
 from nqrestore.pipeline.result import Result

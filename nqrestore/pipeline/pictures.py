@@ -1,37 +1,48 @@
 """Inputs that are pictures: to denoise, deblur, inpaint or upscale."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from nqrestore.config.degradations import BlurSettings, DownsampleSettings, MaskSettings
+from nqrestore.config.degradations import DownsampleSettings, MaskSettings
 from nqrestore.config.schema import Config
 from nqrestore.config.simulation import Simulation
 from nqrestore.degradations.observation import Observation
 from nqrestore.degradations.pictures import (
     downsampling,
+    fill_missing,
     observe_blur,
     observe_coarse,
     observe_plain,
 )
 from nqrestore.errors import InputError, warn
-from nqrestore.formats.picture import SPATIAL, Picture
+from nqrestore.formats.picture import SPATIAL, Picture, aligned, with_pixels
 from nqrestore.operators.arrays import Array
 from nqrestore.operators.blur import margins
 from nqrestore.pipeline.inputs import Inputs
 from nqrestore.pipeline.layout import Layout
+from nqrestore.pipeline.memory import plan_tiles
 from nqrestore.pipeline.simulation import add_noise
 from nqrestore.pipeline.source import Region, Source, robust_peak
+from nqrestore.pipeline.tiles import Span
+
+_SAMPLE_SIDE = 64
+_FILL_SIDE = 256
 
 
 class PictureSource(Source):
+    """A piece is one tile of one independent image. Most images are a single tile."""
+
     def __init__(self, config: Config, inputs: Inputs) -> None:
         self.config, settings = config, config.degradation
         picture = inputs.input_picture(config)
         self._layout = Layout(picture)
-        self.count, spatial = self._layout.count, self._layout.spatial
+        spatial = self._layout.spatial
         name = getattr(settings, "psf", None)
-        self._psf = inputs.psf(name, len(spatial)) if name else None
+        self._psf = inputs.psf(name, picture) if name else None
+        self._boundary: str | None = getattr(settings, "boundary", None)
         factor = settings.factor if isinstance(settings, DownsampleSettings) else 1
         self._factors = {a: factor if a != "z" or len(spatial) == 1 else 1 for a in spatial}
 
@@ -44,40 +55,101 @@ class PictureSource(Source):
             picture = _without_missing(picture, settings, inputs)
         self._picture = picture
 
+        self._tiles, side = plan_tiles(config, picture, tuple(self._factors.values()), self._psf)
+        self.config = config.but(tile=side)
+        self.count = self._layout.count * len(self._tiles)
+        if len(self._tiles) > 1:
+            self.remark = f"{len(self._tiles)} tiles of up to {side} pixels a side"
+            # The scene goes on beyond a tile, however the whole picture's border was modelled.
+            self._boundary = self._boundary and "unknown"
+
     def observe(self, index: int) -> Observation:
-        observation = self._observation(self._layout.to_image(self._picture.pixels, index))
+        frame, tile = divmod(index, len(self._tiles))
+        window = [span.solved for span in self._tiles[tile]]
+        pixels = self._layout.to_image(self._picture.pixels, frame, window)
+        if self.count > 1 and not np.isfinite(pixels).any():
+            pixels = self._stand_in(frame, window)
+        observation = self._observation(pixels)
         spacing = tuple(self.template.spacing.get(axis, 0.0) for axis in self._layout.spatial)
         return replace(observation, spacing=spacing) if min(spacing) > 0 else observation
 
     def render(self, image: Array, index: int) -> Array:
         frame = [slice(before, -after or None) for before, after in self._outside(image.ndim)]
-        return self._layout.to_pixels(image[tuple(frame)])
+        _, spans = self._locate(index)
+        return self._layout.to_pixels(image[*frame][:, *(span.inner for span in spans)])
 
     def embed(self, pixels: Array, index: int) -> Array:
-        image = self._layout.to_image(pixels, index)
+        frame, spans = self._locate(index)
+        image = self._layout.to_image(pixels, frame, [span.solved for span in spans])
         return np.pad(image, self._outside(image.ndim), "edge")
 
     def measured(self) -> Picture:
         return self._picture
 
     def region(self, index: int) -> Region:
-        return self._layout.region(index)
+        frame, spans = self._locate(index)
+        return self._layout.region(frame, [span.kept for span in spans])
+
+    def assemble(self, pieces: Iterable[Array]) -> Array:
+        if len(self._tiles) == 1:
+            return super().assemble(pieces)
+        whole, low, high = None, np.inf, -np.inf
+        for index, piece in enumerate(pieces):
+            if whole is None:
+                whole = np.zeros(self.template.pixels.shape, piece.dtype)
+            _, spans = self._locate(index)
+            shares = self._layout.to_weights([span.shares() for span in spans])
+            whole[self.region(index)] += shares * piece
+            low, high = min(low, piece.real.min()), max(high, piece.real.max())
+        assert whole is not None
+        # The shares sum to 1 only within rounding, which must not carry a value past its bound.
+        np.clip(whole.real, low, high, out=whole.real)
+        return whole
+
+    def typical(self) -> Observation:
+        """The piece of middling contrast, which is neither blank nor the one with a bright star."""
+        return self.observe(sorted(range(self.count), key=self._contrast)[self.count // 2])
 
     def peak(self, typical: Observation) -> float:
         return robust_peak(self._picture.pixels)
 
+    def _locate(self, index: int) -> tuple[int, list[Span]]:
+        """A piece's image, and its tile on the output's grid."""
+        frame, tile = divmod(index, len(self._tiles))
+        spans = zip(self._tiles[tile], self._factors.values(), strict=True)
+        return frame, [span.finer(factor) for span, factor in spans]
+
+    def _contrast(self, index: int) -> float:
+        frame, tile = divmod(index, len(self._tiles))
+        window = [_sparse(span.solved, _SAMPLE_SIDE) for span in self._tiles[tile]]
+        sample = self._layout.to_image(self._picture.pixels, frame, window)
+        known = sample[np.isfinite(sample)]
+        return float(known.max()) - float(known.min()) if known.size else -1.0
+
+    def _stand_in(self, frame: int, window: list[slice]) -> Array:
+        """For a piece with no pixel left: a smooth fill from the rest of its image, or else 0."""
+        grid = [_sparse(slice(0, size), _FILL_SIDE) for size in self._picture_shape]
+        coarse = self._layout.to_image(self._picture.pixels, frame, grid)
+        if not np.isfinite(coarse).any():
+            warn("An image of the stack has no pixel that is not missing. It is written as 0.")
+        filled = fill_missing(coarse, np.isfinite(coarse))
+        nearest = (np.r_[part] // every.step for part, every in zip(window, grid, strict=True))
+        return filled[np.ix_(np.arange(len(filled)), *nearest)]
+
+    @property
+    def _picture_shape(self) -> list[int]:
+        return [self._picture.sizes[axis] for axis in self._layout.spatial]
+
     def _observation(self, pixels: Array) -> Observation:
-        settings = self.config.degradation
-        if isinstance(settings, BlurSettings) and self._psf is not None:
-            return observe_blur(pixels, self._psf, settings.boundary)
-        if isinstance(settings, DownsampleSettings):
+        if self._psf is not None and self._boundary:
+            return observe_blur(pixels, self._psf, self._boundary)
+        if isinstance(self.config.degradation, DownsampleSettings):
             return observe_coarse(pixels, tuple(self._factors.values()), self._psf)
         return observe_plain(pixels)
 
     def _outside(self, dimensions: int) -> list[tuple[int, int]]:
         """The pixels that are solved for beyond the frame, on each axis of an image."""
-        settings = self.config.degradation
-        if self._psf is not None and getattr(settings, "boundary", None) == "unknown":
+        if self._psf is not None and self._boundary == "unknown":
             return [(0, 0), *margins(self._psf)]
         return [(0, 0)] * dimensions
 
@@ -93,7 +165,7 @@ class PictureSource(Source):
         settings, random = self.config.degradation, np.random.default_rng(simulation.seed)
         coarse = _regridded(clean, self._factors, finer=False)
         pixels = np.empty(coarse.pixels.shape, np.result_type(clean.pixels, np.float64))
-        for index in range(self.count):
+        for index in range(self._layout.count):
             image = self._layout.to_image(clean.pixels, index).astype(np.float64)
             if isinstance(settings, DownsampleSettings):
                 operator = downsampling(image.shape, tuple(self._factors.values()), self._psf)
@@ -101,7 +173,7 @@ class PictureSource(Source):
                 operator = self._observation(image).operator
             # The scene beyond an unknown border is simulated as the mirror image.
             scene = np.pad(image, self._outside(image.ndim), "symmetric")
-            pixels[self.region(index)] = self._layout.to_pixels(operator.forward(scene))
+            pixels[self._layout.region(index)] = self._layout.to_pixels(operator.forward(scene))
         pixels = add_noise(pixels, simulation, clean, random)
         if isinstance(settings, MaskSettings) and settings.fraction:
             shape = [1 if axis == "c" else size for axis, size in coarse.sizes.items()]
@@ -115,16 +187,12 @@ def _regridded(picture: Picture, factors: dict[str, int], *, finer: bool) -> Pic
         return picture
     ratios = {a: factors.get(a, 1) ** (1 if finer else -1) for a in picture.axes}
     shape = tuple(round(size * ratios[axis]) for axis, size in picture.sizes.items())
-    alpha = picture.alpha
-    if alpha is not None:
-        plain = [(ratios[a], n) for a, n in zip(picture.axes, shape, strict=True) if a != "c"]
-        alpha = alpha[np.ix_(*(((np.arange(n) + 0.5) / ratio).astype(int) for ratio, n in plain))]
-    return replace(
-        picture,
-        pixels=np.broadcast_to(np.zeros((), picture.pixels.dtype), shape),
-        alpha=alpha,
-        spacing={axis: step / ratios[axis] for axis, step in picture.spacing.items()},
-    )
+    return with_pixels(picture, np.broadcast_to(np.zeros((), picture.pixels.dtype), shape))
+
+
+def _sparse(extent: slice, count: int) -> slice:
+    """About `count` evenly spread indices of an extent."""
+    return slice(extent.start, extent.stop, math.ceil((extent.stop - extent.start) / count))
 
 
 def _without_missing(picture: Picture, settings: MaskSettings, inputs: Inputs) -> Picture:
@@ -133,7 +201,7 @@ def _without_missing(picture: Picture, settings: MaskSettings, inputs: Inputs) -
         if np.isfinite(picture.pixels).all():
             warn("No pixel is marked as missing. Give a mask with --missing, or use NaN pixels.")
         return picture
-    mask = inputs.picture(settings.missing)
+    mask = aligned(inputs.picture(settings.missing), picture)
     missing, shape = mask.pixels != 0, picture.pixels.shape
     if missing.shape != shape:
         if "c" in mask.axes:

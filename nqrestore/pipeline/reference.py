@@ -6,9 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from nqrestore.errors import InputError
-from nqrestore.formats.registry import SUFFIXES, suffix_of
+from nqrestore.formats.catalog import SUFFIXES, suffix_of
+from nqrestore.formats.depth import unit_ratio
+from nqrestore.formats.picture import aligned
 from nqrestore.operators.arrays import Array
 from nqrestore.pipeline.inputs import Inputs
+from nqrestore.pipeline.pictures import PictureSource
 from nqrestore.pipeline.quality import (
     Quality,
     decibels,
@@ -45,7 +48,7 @@ def load_reference(source: Source, inputs: Inputs) -> Reference | None:
     picture = inputs.picture(config.reference) if config.reference else source.clean
     if picture is None:
         return None
-    pixels, shape = picture.pixels, template.pixels.shape
+    pixels, shape = aligned(picture, template).pixels, template.pixels.shape
     if pixels.squeeze().shape != template.pixels.squeeze().shape:
         raise InputError(
             f"The reference has shape {pixels.shape}, but the result will have {shape}. "
@@ -55,4 +58,8 @@ def load_reference(source: Source, inputs: Inputs) -> Reference | None:
     written = SUFFIXES.get(suffix_of(Path(config.output))) if config.output else None
     rounded = written is not None and not written.bare and depth.kind in "iu"
     peak = config.peak or default_peak(pixels)
+    if config.reference and isinstance(source, PictureSource):
+        ratio = unit_ratio(pixels, source.measured().pixels)
+        if ratio != 1:
+            pixels, peak = pixels * ratio, peak * ratio
     return Reference(pixels.reshape(shape), template.axes, peak, depth if rounded else None)

@@ -10,8 +10,9 @@ from numpy.lib import format as npy
 from PIL import Image
 
 from nqrestore.errors import InputError
+from nqrestore.formats.catalog import FORMATS, SUFFIXES
 from nqrestore.formats.picture import picture_from_array
-from nqrestore.formats.registry import FORMATS, SUFFIXES, read_picture, write_picture
+from nqrestore.formats.registry import read_picture, write_picture
 
 # Text has no declared length, so a table cut after any row is still a table.
 BINARY = [each.suffixes.split()[0] for each in FORMATS if each.module not in ("table", "mtx")]
