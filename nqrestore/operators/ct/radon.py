@@ -61,7 +61,8 @@ class Radon(Operator):
         return image
 
     def basis(self) -> Basis:
-        return Waves(self.grid.shape, fast_shape(self.grid.shape))
+        # Without padding, rays would run on across the border, which few or limited views feel.
+        return Waves(self.grid.shape, fast_shape(tuple(n + n // 4 for n in self.grid.shape)))
 
     def spectrum(self, basis: Basis) -> Spectrum:
         if not isinstance(basis, Waves):

@@ -36,7 +36,7 @@ class _Slices(Source):
     bounds: Bounds | None = (0.0, None)
 
     def _lay_out(self, shape: Shape, operator: Radon, pixel: float) -> None:
-        self._operator, self._pixel = operator, pixel
+        self._operator, self._pixel, self.data_unit = operator, pixel, pixel
         self._margin = (operator.grid.shape[0] - shape[-2]) // 2
         self.streams = len(shape) == 3
         self.count = shape[0] if self.streams else 1
