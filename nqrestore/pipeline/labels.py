@@ -8,8 +8,9 @@ import numpy as np
 
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
+from nqrestore.formats.catalog import SUFFIXES, suffix_of
 from nqrestore.formats.picture import Picture
-from nqrestore.formats.registry import SUFFIXES, suffix_of, write_picture
+from nqrestore.formats.registry import write_picture
 from nqrestore.operators.arrays import Array
 from nqrestore.pipeline.layout import Layout
 from nqrestore.solvers.regions import FLATNESS, label_regions, region_sums
