@@ -1,11 +1,14 @@
 """Replacing every `auto` in a config, so that running it again gives the same image."""
 
+from dataclasses import replace
+
 from nqrestore.config.schema import Config
 from nqrestore.degradations.observation import Observation
 from nqrestore.pipeline.source import Source
 from nqrestore.solvers.registry import find_algorithm
-from nqrestore.tuning.choose import Goal, choose
-from nqrestore.tuning.recipe import Recipe, scaled
+from nqrestore.tuning.choose import choose
+from nqrestore.tuning.noise_model import screened
+from nqrestore.tuning.recipe import Goal, Recipe, scaled
 
 
 def recipe_of(config: Config) -> Recipe:
@@ -28,7 +31,7 @@ def recipe_of(config: Config) -> Recipe:
 
 def prepare(observation: Observation, config: Config) -> Observation:
     """A piece as the solver takes it, under a resolved config."""
-    return scaled(observation, float(config.scale), config.precision)
+    return screened(scaled(observation, float(config.scale), config.precision), config.noise)
 
 
 def resolve(source: Source) -> tuple[Config, str]:
@@ -44,11 +47,14 @@ def resolve(source: Source) -> tuple[Config, str]:
         config = config.but(precision=named.precision if named else "float32")
 
     goal = Goal(config.strength, config.fast, config.segment)
-    choice = choose(prepare(typical, config), recipe_of(config), goal)
+    asked = recipe_of(config)
+    if config.sigma != "auto":
+        asked = replace(asked, sigma=config.sigma / source.data_unit)
+    choice = choose(scaled(typical, asked.scale, config.precision), asked, goal)
     recipe = choice.recipe
     resolved = config.but(
         noise=recipe.noise,
-        sigma=recipe.sigma,
+        sigma=float(recipe.sigma) * source.data_unit if config.sigma == "auto" else config.sigma,
         fidelity=recipe.fidelity,
         regularizer=recipe.terms if len(recipe.terms) > 1 else recipe.terms[0],
         strength=1.0,
@@ -57,4 +63,4 @@ def resolve(source: Source) -> tuple[Config, str]:
         init=recipe.init,
         refit=recipe.refit,
     )
-    return resolved, choice.reason
+    return resolved, " ".join(filter(None, (source.remark, choice.reason)))

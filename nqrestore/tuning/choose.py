@@ -1,54 +1,62 @@
 """Filling in what a recipe leaves to `auto`."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import replace
 
 from nqrestore.degradations.observation import Observation
-from nqrestore.energy.settings import AutoTerm, L1Fidelity, L2Fidelity, PoissonFidelity, TvTerm
-from nqrestore.tuning.recipe import Recipe, with_algorithm
+from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm
+from nqrestore.tuning.cartoons import cartoon_recipe, try_cartoon
+from nqrestore.tuning.noise_model import resolve_noise, screened
+from nqrestore.tuning.recipe import Choice, Goal, Recipe, with_algorithm
+from nqrestore.tuning.risk import risk_for
+from nqrestore.tuning.search import tune
+from nqrestore.tuning.weights import first_guesses
+from nqrestore.tuning.wording import describe
 
 
-@dataclass(frozen=True)
-class Goal:
-    """What the user asks of the choice."""
-
-    #: Multiplies every automatic weight.
-    strength: float = 1.0
-    #: Keep to the cheap regularizers.
-    fast: bool = False
-    #: The result is to be cut into regions, so it must be piecewise constant.
-    segment: bool = False
-
-
-@dataclass(frozen=True)
-class Choice:
-    recipe: Recipe
-    #: One line that says what was chosen and why; empty if nothing was left to choose.
-    reason: str
-
-
-def choose(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
+def choose(observation: Observation, asked: Recipe, goal: Goal) -> Choice:
     """Resolve the noise, the fidelity, the regularizers and their weights from the data alone."""
-    image = observation.observed()
-    for axis in range(1, image.ndim):
-        image = np.diff(image, 2, axis) / np.sqrt(6) if image.shape[axis] > 2 else image
-    estimate = observation.sigma or float(np.median(np.abs(image))) / 0.6745
-    sigma = estimate if recipe.sigma == "auto" else recipe.sigma / recipe.scale
-    noise = "gaussian" if recipe.noise == "auto" else recipe.noise
-    fidelity = recipe.fidelity
-    if fidelity.kind == "auto":
-        fidelity = {"gaussian": L2Fidelity, "impulse": L1Fidelity, "poisson": PoissonFidelity}[
-            noise
-        ]()
-    weight = goal.strength * max(sigma, 1e-4) * (0.7 if recipe.degradation == "identity" else 0.1)
-    terms = [TvTerm(weight=t.weight) if isinstance(t, AutoTerm) else t for t in recipe.terms]
-    recipe = replace(
-        recipe,
-        noise=noise,
-        sigma=sigma * recipe.scale,
-        fidelity=fidelity,
-        terms=tuple(t.but(weight=weight) if t.weight == "auto" else t for t in terms),
-        refit=any(t.kind == "potts" for t in terms) if recipe.refit == "auto" else recipe.refit,
+    recipe = resolve_noise(observation, asked)
+    observation, why = screened(observation, recipe.noise), ""
+    if any(asked.open_weights):
+        choice = _choose_weights(observation, recipe, goal)
+        recipe, why = _strengthened(choice.recipe, asked, goal.strength), choice.reason
+    elif isinstance(term := asked.terms[0], AutoTerm):
+        recipe = replace(recipe, terms=(TvTerm(weight=term.weight),))
+    if recipe.refit == "auto":
+        recipe = replace(recipe, refit=goal.segment or any(t.kind == "potts" for t in recipe.terms))
+    recipe = with_algorithm(recipe, observation)[1]
+    return Choice(recipe, describe(asked, recipe, why, goal.strength))
+
+
+def _strengthened(recipe: Recipe, asked: Recipe, strength: float) -> Recipe:
+    """Chosen weights times the strength. Three digits read well, and hide rounding errors."""
+    chosen = asked.open_weights if len(asked.terms) > 1 else [True] * len(recipe.terms)
+    terms = (
+        term.but(weight=float(f"{strength * float(f'{term.weight:.3g}'):.6g}")) if is_open else term
+        for term, is_open in zip(recipe.terms, chosen, strict=True)
     )
-    return Choice(with_algorithm(recipe, observation)[1], f"noise sigma {recipe.sigma:.3g}")
+    return replace(recipe, terms=tuple(terms))
+
+
+def _choose_weights(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
+    if recipe.parameters.kind == "direct":
+        return Choice(first_guesses(observation, recipe), "")
+    if isinstance(recipe.terms[0], AutoTerm):
+        if goal.segment and (cartoon := cartoon_recipe(observation, recipe)):
+            return Choice(cartoon, "segments")
+        if choice := try_cartoon(observation, recipe):
+            return choice
+        if not goal.fast and observation.window is not None:
+            from nqrestore.tuning.patches import nonlocal_recipe, nonlocal_wins
+
+            if nonlocal_wins(observation, recipe):
+                return Choice(nonlocal_recipe(observation, recipe), "a natural image")
+        recipe = replace(recipe, terms=(TvTerm(),))
+    if any(isinstance(term, NonlocalTerm) for term in recipe.terms):
+        from nqrestore.tuning.patches import nonlocal_recipe
+
+        return Choice(
+            first_guesses(observation, nonlocal_recipe(observation, recipe)), "from the noise"
+        )
+    tuned = tune(risk_for(observation, recipe), recipe, first_guesses(observation, recipe))
+    return Choice(tuned.recipe, "least estimated error")

@@ -1,9 +1,10 @@
 """A model and a method, and restoring an observation with them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
 from nqrestore.solvers.driver import UNWATCHED, Monitor, Solution, drive
 from nqrestore.solvers.regions import refit_regions
 from nqrestore.solvers.registry import ADMM, PRIMAL_DUAL, check_pairing, find_algorithm
+
+Noise: TypeAlias = Literal["gaussian", "impulse", "poisson"]
 
 _SAMPLE_SIZE = 1 << 18
 
@@ -36,7 +39,7 @@ class Recipe:
     scale: float = 1.0
     #: In the output's units.
     bounds: tuple[float | None, float | None] | None = None
-    noise: Literal["auto", "gaussian", "impulse", "poisson"] = "auto"
+    noise: Noise | Auto = "auto"
     #: In the input's units.
     sigma: float | Auto = "auto"
     refit: bool | Auto = "auto"
@@ -46,6 +49,48 @@ class Recipe:
     @property
     def model(self) -> Model:
         return Model(self.degradation, self.fidelity, self.terms, self.bounds)
+
+    @property
+    def noise_level(self) -> float:
+        """The resolved sigma, in the units of the scaled data."""
+        return float(self.sigma) / self.scale
+
+    def admits(self) -> bool:
+        """Whether the recipe's algorithm can take its model."""
+        kind = self.parameters.kind
+        return kind == "auto" or find_algorithm(kind).objection(self.model) is None
+
+    def times(self, factor: float, which: Sequence[bool] | None = None) -> "Recipe":
+        """The recipe with its weights multiplied: all of them, or those marked."""
+        terms = tuple(
+            term.but(weight=float(term.weight) * factor) if marked else term
+            for term, marked in zip(self.terms, which or [True] * len(self.terms), strict=True)
+        )
+        return replace(self, terms=terms)
+
+    @property
+    def open_weights(self) -> list[bool]:
+        """Which terms have their weight left to `auto`."""
+        return [term.weight == "auto" for term in self.terms]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the user asks of the choice."""
+
+    #: Multiplies every automatic weight.
+    strength: float = 1.0
+    #: Keep to the cheap regularizers.
+    fast: bool = False
+    #: The result is to be cut into regions, so it must be piecewise constant.
+    segment: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    recipe: Recipe
+    #: One line that says what was chosen and why; empty if nothing was left to choose.
+    reason: str
 
 
 def thinned(values: Array) -> Array:

@@ -1,0 +1,100 @@
+"""Resolving the kind of noise, its level, and the fidelity that suits it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nqrestore.degradations.observation import Observation
+from nqrestore.energy.settings import (
+    FidelitySettings,
+    L1Fidelity,
+    L2Fidelity,
+    PoissonFidelity,
+)
+from nqrestore.errors import InputError
+from nqrestore.operators.arrays import Array
+from nqrestore.tuning.impulses import impulse_share, outliers, without_impulses
+from nqrestore.tuning.noise import estimate_sigma, value_step
+from nqrestore.tuning.photons import PhotonNoise, fit_photons
+from nqrestore.tuning.recipe import Noise, Recipe
+
+# The fidelities for each kind of noise, best first.
+_SUITED: dict[str, tuple[FidelitySettings, ...]] = {
+    "gaussian": (L2Fidelity(), L1Fidelity()),
+    "impulse": (L1Fidelity(), L2Fidelity()),
+    "poisson": (PoissonFidelity(), L2Fidelity(), L1Fidelity()),
+}
+
+
+def screened(observation: Observation, noise: str) -> Observation:
+    """The observation as every solve takes it under this kind of noise."""
+    is_picture = observation.window is not None
+    return without_impulses(observation) if noise == "impulse" and is_picture else observation
+
+
+def resolve_noise(observation: Observation, recipe: Recipe) -> Recipe:
+    """The recipe with its noise, sigma and fidelity resolved."""
+    if recipe.noise == "auto":
+        recipe = replace(recipe, noise=_kind_of_noise(observation, recipe))
+    if recipe.fidelity.kind == "auto":
+        suited = [replace(recipe, fidelity=fidelity) for fidelity in _SUITED[recipe.noise]]
+        recipe = next((each for each in suited if each.admits()), suited[0])
+        if isinstance(recipe.fidelity, PoissonFidelity):
+            offset = _photons(observation, None).offset * recipe.scale
+            recipe = replace(recipe, fidelity=PoissonFidelity(offset=offset))
+
+    fidelity, sigma = recipe.fidelity, recipe.sigma
+    if isinstance(fidelity, PoissonFidelity):
+        if np.iscomplexobj(observation.data):
+            raise InputError("Complex data holds no photon counts. Use another noise or fidelity.")
+        offset = fidelity.offset / recipe.scale
+        if fidelity.gain == "auto":
+            gain = max(_photons(observation, offset).gain, 1e-8) * recipe.scale
+            recipe = replace(recipe, fidelity=(fidelity := fidelity.but(gain=gain)))
+        if sigma == "auto":
+            mean = max(float(observation.data.mean()) - offset, 0)
+            sigma = math.sqrt(float(fidelity.gain) / recipe.scale * mean) * recipe.scale
+    elif sigma == "auto":
+        sigma = _sigma(screened(observation, recipe.noise), recipe) * recipe.scale
+    return replace(recipe, sigma=sigma)
+
+
+def _kind_of_noise(observation: Observation, recipe: Recipe) -> Noise:
+    kind = recipe.fidelity.kind
+    if kind == "poisson":
+        return "poisson"
+    # An energy that is stated in full is minimised as it stands.
+    stated = kind != "auto" and not any(recipe.open_weights)
+    if stated or kind == "l2" or observation.window is None:
+        return "gaussian"
+    if impulse_share(observation.data) > 0:
+        return "impulse"
+    if kind == "auto" and recipe.sigma == "auto" and _photons(observation, None).evident:
+        return "poisson"
+    return "gaussian"
+
+
+def _known(observation: Observation) -> Array | None:
+    return None if observation.weights is None else observation.weights > 0
+
+
+def _photons(observation: Observation, offset: float | None) -> PhotonNoise:
+    if observation.window is None:
+        return PhotonNoise(value_step(observation.data.real), offset or 0.0, evident=False)
+    return fit_photons(observation.data, _known(observation), offset)
+
+
+def _sigma(observation: Observation, recipe: Recipe) -> float:
+    if observation.sigma is not None or observation.window is None:
+        return observation.sigma or 0.0
+    data, known = observation.data, _known(observation)
+    if recipe.noise == "impulse":
+        known = ~outliers(data) if known is None else known & ~outliers(data)
+    sigma = estimate_sigma(data, known)
+    if recipe.degradation == "blur":
+        # A blurred picture has every shade between its plateaus, so steps come from rounding.
+        step = value_step(data if known is None else data[np.broadcast_to(known, data.shape)])
+        if step < np.ptp(data) / 100:
+            sigma = max(sigma, step / math.sqrt(12))
+    return sigma

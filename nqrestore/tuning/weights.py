@@ -1,0 +1,83 @@
+"""First guesses of a weight, which a search then corrects."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nqrestore.degradations.observation import Observation
+from nqrestore.energy.build import build_fidelity, build_potential
+from nqrestore.energy.fidelities import Lp, Poisson
+from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
+from nqrestore.tuning.recipe import Recipe, robust_span
+
+#: The noise that clean data is taken to have, as a share of its span: rounding and the solver's
+#: tolerance leave this much, and a weight of 0 would leave the regularizer no say.
+LEAST_NOISE = 1e-4
+
+# A transform's weight over the gradient's, at equal smoothing.
+_TRANSFORM_FACTORS = {
+    "gradient": 1.0,
+    "second-difference": 0.5,
+    "laplacian": 0.5,
+    "identity": 1.0,
+    "sliding-dct": 0.25,
+}
+
+
+def working_noise(observation: Observation, recipe: Recipe) -> float:
+    """The noise that weights are scaled by."""
+    return max(recipe.noise_level, LEAST_NOISE * robust_span(observation.data.real))
+
+
+def mean_gain(observation: Observation) -> float:
+    """The root mean square of the data that one pixel of value 1 gives."""
+    operator = observation.operator
+    probe = np.random.default_rng(0).choice([-1, 1], operator.image_shape)
+    data = operator.forward(probe.astype(observation.data.real.dtype))
+    return float(np.linalg.norm(data)) / math.sqrt(probe.size) or 1.0
+
+
+def stiffness(observation: Observation, recipe: Recipe) -> float:
+    """The fidelity's curvature at a typical residual: what a weight for l2 is multiplied by."""
+    fidelity = build_fidelity(recipe.fidelity, recipe.scale)
+    span, noise = robust_span(observation.data.real), working_noise(observation, recipe)
+    if isinstance(fidelity, Poisson):
+        return 1 / max(float(observation.data.mean()) - fidelity.offset, 0.01 * span)
+    assert isinstance(fidelity, Lp)
+    return float((1.25 * noise) ** (fidelity.p - 2))
+
+
+def first_guesses(observation: Observation, recipe: Recipe) -> Recipe:
+    """The recipe with its open weights guessed from the noise."""
+    noise, gain = working_noise(observation, recipe), mean_gain(observation)
+    contrast = robust_span(observation.observed())
+    # The noise as the image sees it.
+    blur = noise / (gain * contrast)
+    weight = (
+        1.2 * noise * gain * min(blur, 1) ** 0.3 * gain**0.7
+        if gain < 1
+        else 1.2 * noise * gain * min(blur, 1) ** 0.3
+    )
+    edge = contrast * min(max(2 * blur, 0.02), 0.5)
+    colour = math.sqrt(observation.operator.image_shape[0])
+    return like_tv(recipe, weight * colour * stiffness(observation, recipe), edge * colour)
+
+
+def like_tv(recipe: Recipe, tv_weight: float, edge: float) -> Recipe:
+    """Open weights at which the terms together charge a step of size `edge` what TV would."""
+
+    def guessed(term: Term) -> Term:
+        if isinstance(term, AutoTerm):
+            term = TvTerm(weight=term.weight)
+        if term.weight != "auto":
+            return term
+        factor = _TRANSFORM_FACTORS[term.transform] if isinstance(term, LocalTerm) else 1.0
+        charge = (
+            edge
+            if isinstance(term, NonlocalTerm)
+            else float(build_potential(term).value(np.array(edge)))
+        )
+        return term.but(weight=tv_weight * factor * edge / charge / len(recipe.terms))
+
+    return replace(recipe, terms=tuple(map(guessed, recipe.terms)))

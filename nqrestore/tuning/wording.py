@@ -1,0 +1,37 @@
+"""The one line that tells the user what was chosen."""
+
+from nqrestore.energy.settings import ConcaveTerm, LocalTerm, PoissonFidelity, Term
+from nqrestore.tuning.recipe import Recipe
+
+
+def describe(asked: Recipe, chosen: Recipe, why: str, strength: float) -> str:
+    """Empty unless a weight was chosen, or a kind of noise found that changes the fidelity."""
+    if not why:
+        found = asked.noise == asked.fidelity.kind == "auto" and chosen.noise != "gaussian"
+        return f"Found {_noise(chosen)}." if found else ""
+    model = " + ".join(map(describe_term, chosen.terms))
+    refit = " and a refit" if chosen.refit else ""
+    stronger = f", times {strength:g}" if strength != 1 else ""
+    return f"Chose {model}{refit} for {_noise(chosen)}: {why}{stronger}."
+
+
+def describe_term(term: Term) -> str:
+    """Such as "tvq (q 0.5, weight 0.012)"."""
+    details = []
+    if isinstance(term, LocalTerm) and term.transform != "gradient":
+        details.append(term.transform)
+    if isinstance(term, ConcaveTerm) and term.potential != "power":
+        details.append(f"{term.potential}, concavity {term.concavity:g}")
+    elif q := getattr(term, "q", None):
+        details.append(f"q {q:g}")
+    return f"{term.kind} ({', '.join([*details, f'weight {term.weight:.3g}'])})"
+
+
+def _noise(recipe: Recipe) -> str:
+    fidelity = recipe.fidelity
+    if isinstance(fidelity, PoissonFidelity):
+        offset = f" and offset {fidelity.offset:.3g}" if fidelity.offset else ""
+        return f"photon noise of gain {fidelity.gain:.3g}{offset}"
+    if recipe.noise == "impulse":
+        return f"impulse noise (fidelity {fidelity.kind})"
+    return f"noise of sigma {recipe.sigma:.3g}" if recipe.sigma else "clean data"
