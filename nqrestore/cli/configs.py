@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from nqrestore.cli.options import (
+    BATCH_OPTIONS,
     LABELS,
     MODEL_OPTIONS,
     OUTPUT,
@@ -15,48 +16,34 @@ from nqrestore.cli.options import (
     Setting,
     overrides_of,
 )
-from nqrestore.errors import InputError
-
-if TYPE_CHECKING:
-    from nqrestore.config.schema import Config
 
 _CONFIGS = click.Argument(
     ["paths"], metavar="CONFIG...", nargs=-1, required=True, type=click.Path(path_type=Path)
 )
 
 
-def _load_all(paths: Sequence[Path]) -> list["Config"]:
-    """Every config, or the errors of all of them at once."""
-    from nqrestore.config.loader import load_config
-
-    configs, errors = [], []
-    for path in paths:
-        try:
-            configs.append(load_config(path, overrides_of(click.get_current_context())))
-        except InputError as error:
-            errors.append(str(error))
-    if errors:
-        raise InputError("\n".join(errors))
-    return configs
-
-
 @click.command(
-    params=[_CONFIGS, OUTPUT, LABELS, SET, *MODEL_OPTIONS, *REPORTING_OPTIONS],
-    epilog="\b\nExample:\n  nqrestore run configs/deblur.yaml --set regularizer.q=0.7",
+    params=[_CONFIGS, OUTPUT, LABELS, SET, *MODEL_OPTIONS, *BATCH_OPTIONS, *REPORTING_OPTIONS],
+    epilog="\b\nExamples:\n  nqrestore run deblur.yaml --set regularizer.q=0.7\n"
+    "  nqrestore run night.yaml --jobs 8 --resume --report night.html",
 )
 def run(paths: Sequence[Path], **flags: Any) -> None:
     """Run the jobs that config files describe."""
-    from nqrestore.cli.running import run_configs
+    from nqrestore.cli.running import run_at_terminal
+    from nqrestore.config.loader import load_together
 
-    run_configs(_load_all(paths), flags)
+    run_at_terminal(load_together(paths, overrides_of(click.get_current_context())), flags)
 
 
 @click.command(params=[_CONFIGS, SET], epilog="\b\nExample:\n  nqrestore check configs/*.yaml")
 def check(paths: Sequence[Path], **_: object) -> None:
     """Validate config files without solving."""
-    _load_all(paths)
-    for path in paths:
-        click.echo(f"{click.format_filename(path)}: OK")
+    from nqrestore.config.loader import load_each
+
+    loaded = load_each(paths, overrides_of(click.get_current_context()), every_file=True)
+    for path, items in zip(paths, loaded, strict=True):
+        count = f", {len(items)} items" if len(items) > 1 else ""
+        click.echo(f"{click.format_filename(path)}: OK{count}")
 
 
 @click.command(
@@ -69,8 +56,10 @@ def check(paths: Sequence[Path], **_: object) -> None:
 )
 def simulate(path: Path, output: str | None, **_: object) -> None:
     """Write the degraded data of a config's clean image."""
+    from nqrestore.config.loader import load_items
     from nqrestore.pipeline.job import simulate_job
 
     if output is None:
         raise click.UsageError("Missing option '-o' / '--output'.")
-    simulate_job(_load_all([path])[0])
+    for item in load_items(path, overrides_of(click.get_current_context()), every_file=True):
+        simulate_job(item.config)

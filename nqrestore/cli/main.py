@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from nqrestore import __version__
-from nqrestore.cli import configs, ct, listing, mri, pictures
-from nqrestore.errors import InputError
+from nqrestore.cli import compare, configs, ct, info, listing, mri, pictures, tools
+from nqrestore.errors import OUT_OF_MEMORY, InputError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -31,9 +31,7 @@ class _Commands(click.Group):
             click.echo(f"Error: {error}", err=True)
             ctx.exit(BAD_INPUT)
         except MemoryError:
-            click.echo(
-                "Error: out of memory. Set a lower --max-memory, or crop the input.", err=True
-            )
+            click.echo(f"Error: {OUT_OF_MEMORY}", err=True)
             ctx.exit(BAD_INPUT)
         except KeyboardInterrupt as interruption:
             click.echo(f"Interrupted. {interruption}".rstrip(), err=True)
@@ -59,7 +57,11 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
         configs.run,
         configs.check,
         configs.simulate,
+        compare.compare,
+        info.info,
         listing.list_kinds,
+        tools.schema,
+        tools.completion,
     ],
 )
 @click.version_option(__version__, prog_name="nqrestore", message="%(prog)s %(version)s")

@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.shell_completion import CompletionItem
 
 if TYPE_CHECKING:
     from nqrestore.config.overrides import Override
+
+#: The exit code for a missed expectation or a failed item.
+FAILED = 1
 
 
 class Setting(click.Option):
@@ -28,6 +32,22 @@ class Setting(click.Option):
             [*flags.split(), name], metavar=metavar, is_flag=not metavar, default=None, help=help
         )
         self.key, self.convert = key, convert
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        words = self.metavar.split("|") if self.metavar and "|" in self.metavar else []
+        if self.key.endswith(".kind"):
+            from nqrestore.config.json_schema import section_kinds
+
+            words = list(section_kinds()[self.key.removesuffix(".kind")])
+        if not words:
+            return [CompletionItem(incomplete, type="file")]
+        return [CompletionItem(word) for word in words if word.startswith(incomplete)]
+
+
+def _complete_key(_: click.Context, __: click.Parameter, incomplete: str) -> list[str]:
+    from nqrestore.config.json_schema import dotted_keys
+
+    return [key for key in dotted_keys() if key.startswith(incomplete)]
 
 
 def numbers(text: str) -> object:
@@ -57,15 +77,34 @@ MODEL_OPTIONS = (
         "Work in tiles to stay under this, such as 4GB. [default: half of what is free]",
     ),
 )
-OUTPUT = Setting("-o --output", "output", "FILE", "Where the result goes.")
+OUTPUT = Setting(
+    "-o --output", "output", "FILE", "Where the result goes; for a batch, out/{stem}.tif."
+)
 LABELS = Setting("--labels", "labels", "FILE", "Also write the flat regions as a label image.")
 SET = click.Option(
     ["--set", "assignments"],
     metavar="KEY=VALUE",
     multiple=True,
     help="Set any config key, such as algorithm.tolerance=1e-5. Repeatable.",
+    shell_complete=_complete_key,
+)
+BATCH_OPTIONS = (
+    click.Option(
+        ["--jobs"],
+        type=click.IntRange(1, 1024),
+        default=1,
+        metavar="N",
+        help="Share the items, or one volume's slabs, among N processes.",
+    ),
+    click.Option(["--scheduler"], metavar="ADDRESS", help="Or among a Dask scheduler's workers."),
+    click.Option(["--resume"], is_flag=True, help="Skip what is finished and unchanged."),
 )
 REPORTING_OPTIONS = (
+    Setting("--report", "report", "FILE.html", "Write a page with a before/after slider."),
+    Setting("--plot", "plot", "FILE.png", "Write the same as one figure."),
+    Setting("--sweep-sheet", "sweep_sheet", "FILE.png", "Write the result at several weights."),
+    Setting("--summary", "summary", "FILE.csv", "A row an item. [batch default: summary.csv]"),
+    Setting("--junit", "junit", "FILE.xml", "Write the outcomes for a CI server."),
     click.Option(["--json"], is_flag=True, help="Print a summary on stdout, as JSON."),
     click.Option(["--quiet"], is_flag=True, help="Print only warnings and errors."),
 )
@@ -108,26 +147,26 @@ class Task:
             help="A YAML config. --set beats it, and flags beat --set.",
         )
         source = click.Argument(
-            ["input"], metavar=self.input_name, type=click.Path(), required=False
+            ["inputs"], metavar=f"{self.input_name}...", type=click.Path(readable=False), nargs=-1
         )
         return click.Command(
             self.name,
             callback=self._run,
             params=[
                 *(source, *self.outputs, *self.options),
-                *(config, SET, *MODEL_OPTIONS, *REPORTING_OPTIONS),
+                *(config, SET, *MODEL_OPTIONS, *BATCH_OPTIONS, *REPORTING_OPTIONS),
             ],
             help=self.help,
             epilog=f"\b\nExample:\n  nqrestore {self.name} {self.example}",
         )
 
     def _run(self, **flags: Any) -> None:
-        from nqrestore.cli.running import run_configs
-        from nqrestore.config.loader import load_config
+        from nqrestore.cli.running import run_at_terminal
+        from nqrestore.config.loader import load_items
 
         context, implied = click.get_current_context(), dict(self.implies(flags))
-        if flags["input"] is not None:
-            implied["input"] = flags["input"]
+        if inputs := list(flags["inputs"]):
+            implied["input"] = inputs if len(inputs) > 1 else inputs[0]
         elif flags["config"] is None:
             raise click.UsageError(f"Missing argument '{self.input_name}'.")
-        run_configs([load_config(flags["config"], overrides_of(context, implied))], flags)
+        run_at_terminal(load_items(flags["config"], overrides_of(context, implied)), flags)

@@ -1,13 +1,69 @@
-"""Notes on stderr, and a progress bar when that is a terminal."""
+"""Notes on stderr, a forecast for long work, and a progress bar when stderr is a terminal."""
 
 import sys
+import time
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Self
 
-from nqrestore.operators.compiled import on_first_compile
-from nqrestore.pipeline.job import Listener
+from nqrestore.config.items import Item
+from nqrestore.pipeline.batch.outcome import Outcome
+from nqrestore.pipeline.listener import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from nqrestore.solvers.driver import Step
+
+# What a solve takes, roughly, when its algorithm cannot say.
+_USUAL_ITERATIONS = 100
+# In seconds: the least work that shows a pace, and the least wait that is worth announcing.
+_SAMPLE = 2
+_LONG = 15
+
+
+class Forecast:
+    """Says how long the rest will take: once early, and again whenever that proves far off."""
+
+    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._clock, self._began = clock, clock()
+        #: When the last forecast was made, and when it said that the work would end.
+        self._promise: tuple[float, float] | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return self._clock() - self._began
+
+    def news(self, done: float) -> str | None:
+        """What to tell the user, if anything, now that this share of the work is done."""
+        now = self.elapsed
+        left = now * (1 - done) / done if done and now >= _SAMPLE else 0
+        if left < _LONG:
+            return None
+        if self._promise:
+            made, end = self._promise
+            if now < max(2 * made, made + _LONG) or abs(now + left - end) < left / 2:
+                return None
+        self._promise = now, now + left
+        return f"About {_duration(left)} to go."
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{5 * round(seconds / 5)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def describe(item: Item, outcome: Outcome) -> str:
+    """One line on an item that has a result."""
+    summary = outcome.summary
+    if outcome.skipped:
+        return f"{item.name}: finished earlier, and unchanged"
+    ending = "converged in" if summary["converged"] else "stopped unconverged at"
+    line = "{} {iterations} iterations, {seconds:.2f} s, energy {energy:.6g}"
+    if summary["psnr"] is not None and summary["ssim"] is not None:
+        line += ", PSNR {psnr:.2f} dB, SSIM {ssim:.4f}"
+    return f"{item.name}: {line.format(ending, **summary)}"
 
 
 def _new_bar() -> "Progress":
@@ -19,17 +75,34 @@ def _new_bar() -> "Progress":
         progress.TimeElapsedColumn(),
         console=console.Console(stderr=True),
         transient=True,
+        redirect_stdout=False,
     )
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@cache
+def _announce_compiling() -> None:
+    """Cached, because numba keeps each of its listeners for as long as the process lives."""
+    from nqrestore.operators.compiled import on_first_compile
+
+    on_first_compile(lambda: _say("Compiling kernels. Later runs reuse them."))
 
 
 class Console(Listener):
     def __init__(self, *, quiet: bool) -> None:
         self._quiet = quiet
         self._bar = _new_bar() if sys.stderr.isatty() and not quiet else None
-        self._pieces = self._max_iterations = 1
+        self._forecast = Forecast()
+        self._items, self._ended = 1, 0
+        #: The ended items that say nothing of the pace.
+        self._untimed = 0
+        self._pieces, self._solved = 1, 0
+        self._iterations = self._expected = 1
 
     def __enter__(self) -> Self:
-        on_first_compile(lambda: self.note("Compiling kernels. Later runs reuse them."))
         if self._bar:
             self._bar.start()
             self._task = self._bar.add_task("Reading", total=None)
@@ -40,22 +113,67 @@ class Console(Listener):
             self._bar.stop()
 
     def note(self, message: str) -> None:
+        # In a batch, the run records keep each item's notes.
+        if not self._quiet and self._items == 1:
+            _say(message)
+
+    def reading(self) -> None:
         if not self._quiet:
-            print(message, file=sys.stderr)
+            _announce_compiling()
 
     def choosing(self) -> None:
-        if self._bar:
+        if self._bar and self._items == 1:
             self._bar.update(self._task, description="Choosing settings")
 
     def solving(self, pieces: int, max_iterations: int) -> None:
-        self._pieces, self._max_iterations = pieces, max_iterations
+        from nqrestore.operators.compiled import working_clock
 
-    def tick(self, piece: int, iteration: int, stage: int) -> None:
+        self._pieces, self._solved = pieces, 0
+        self._expected = min(max_iterations, _USUAL_ITERATIONS)
+        if self._items == 1:
+            self._forecast = Forecast(working_clock)
+
+    def tick(self, iteration: int, step: "Step") -> None:
+        self._iterations = iteration
+        where = f"Part {self._solved + 1} of {self._pieces}, stage" if self._pieces > 1 else "Stage"
+        piece = min(iteration / (step.planned or self._expected), 1)
+        self._advance(piece, f"{where} {step.stage}, iteration {iteration}")
+
+    def piece_solved(self) -> None:
+        self._solved, self._expected = self._solved + 1, self._iterations
+        self._advance(0, f"Part {self._solved} of {self._pieces}")
+
+    def batch_begins(self, items: int) -> None:
+        self._items, self._forecast = items, Forecast()
+
+    def item_ended(self, item: Item, outcome: Outcome) -> None:
+        self._ended, self._solved = self._ended + 1, 0
+        count = f"[{self._ended}/{self._items}] " if self._items > 1 else ""
+        for warning in outcome.warnings:
+            _say(f"Warning: {item.name}: {warning}")
+        if outcome.error is not None:
+            _say(f"{count}Error: {item.name}: {outcome.error}")
+        elif not self._quiet:
+            _say(count + describe(item, outcome))
+        for miss in outcome.misses:
+            _say(f"Expectation missed: {item.name}: {miss}")
+        if self._is_starting():
+            self._forecast, self._untimed = Forecast(), self._ended
+        else:
+            self._untimed += outcome.skipped
+        self._advance(0, "")
+
+    def _is_starting(self) -> bool:
+        """A batch's first seconds go to loading code, which is no guide to the rest."""
+        return self._items > 1 and self._untimed == 0 and self._forecast.elapsed < _LONG
+
+    def _advance(self, piece: float, text: str) -> None:
+        done = self._ended + (self._solved + piece) / self._pieces
         if self._bar:
-            where = f"Part {piece + 1} of {self._pieces}, stage" if self._pieces > 1 else "Stage"
-            self._bar.update(
-                self._task,
-                description=f"{where} {stage}, iteration {iteration}",
-                total=self._pieces,
-                completed=piece + iteration / self._max_iterations,
-            )
+            if self._items > 1:
+                text = f"{self._ended} of {self._items} done"
+            self._bar.update(self._task, description=text, total=self._items, completed=done)
+        if self._quiet or self._is_starting() or self._untimed == self._items:
+            return
+        if news := self._forecast.news((done - self._untimed) / (self._items - self._untimed)):
+            _say(news)

@@ -1,43 +1,83 @@
 """Running jobs at the terminal: what is printed, and the exit code."""
 
 import json
-from collections.abc import Mapping, Sequence
+import signal
+import threading
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
+from nqrestore.cli.options import FAILED
 from nqrestore.cli.progress import Console
-from nqrestore.config.schema import Config
+from nqrestore.config.items import Item
 from nqrestore.errors import InputError
-from nqrestore.pipeline.job import run_job
-from nqrestore.pipeline.result import Result
-
-FAILED = 1
+from nqrestore.pipeline.batch.outcome import Outcome
+from nqrestore.pipeline.batch.runner import Schedule, is_batch, run_items
 
 
-def describe(result: Result) -> str:
-    last, quality = result.history[-1], result.quality
-    ending = "converged in" if result.converged else "stopped unconverged at"
-    line = f"{result.config.main_output or result.config.input}: "
-    line += f"{ending} {last.iteration} iterations, {last.seconds:.2f} s, energy {last.energy:.6g}"
-    return line + (f", PSNR {quality.psnr:.2f} dB, SSIM {quality.ssim:.4f}" if quality else "")
-
-
-def run_configs(configs: Sequence[Config], flags: Mapping[str, Any]) -> None:
-    for config in configs:
-        if not (config.main_output or config.expect or config.reference or config.simulate):
-            raise InputError(
-                "The result would go nowhere. Give -o FILE, or `output` in the config."
-            )
-    missed = False
-    for config in configs:
-        with Console(quiet=flags["quiet"]) as console:
-            result = run_job(config, listener=console)
-        console.note(describe(result))
-        if flags["json"]:
-            click.echo(json.dumps(result.summary))
-        for miss in result.misses:
-            click.echo(f"Expectation missed: {miss}", err=True)
-            missed = True
-    if missed:
+def run_at_terminal(items: Sequence[Item], flags: Mapping[str, Any]) -> None:
+    for item in items:
+        _check_purpose(item)
+    schedule = Schedule(flags["jobs"], flags["scheduler"], flags["resume"])
+    try:
+        with _stopping_as_interrupt(), Console(quiet=flags["quiet"]) as console:
+            outcomes = run_items(items, schedule, console)
+    except KeyboardInterrupt:
+        if len(items) > 1:
+            raise KeyboardInterrupt("Add --resume to keep what is finished.") from None
+        raise
+    passed = all(outcome.passed for outcome in outcomes)
+    if is_batch(items) and not (flags["quiet"] and passed):
+        click.echo(_closing_line(items, outcomes), err=True)
+    if flags["json"]:
+        summary = _batch_summary(items, outcomes) if is_batch(items) else outcomes[0].summary
+        click.echo(json.dumps(summary))
+    if not passed:
         click.get_current_context().exit(FAILED)
+
+
+def _check_purpose(item: Item) -> None:
+    config, where = item.config, f"{item.origin}: " if item.origin else ""
+    uses = (config.expect, config.reference, config.simulate, config.report, config.plot)
+    if not (config.main_output or config.sweep_sheet or item.overviews or any(uses)):
+        raise InputError(
+            f"{where}The result would go nowhere. Give -o FILE, or `output` in the config."
+        )
+
+
+@contextmanager
+def _stopping_as_interrupt() -> Iterator[None]:
+    """A queue's time limit arrives as SIGTERM, and should leave things as tidy as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _closing_line(items: Sequence[Item], outcomes: Sequence[Outcome]) -> str:
+    counts = Counter(outcome.status for outcome in outcomes)
+    line = ", ".join(f"{count} {status}" for status, count in counts.items())
+    files = dict.fromkeys(name for item in items for name in item.overviews.values())
+    return f"{line}. See {', '.join(files)}" if 0 < len(files) <= 4 else f"{line}."
+
+
+def _batch_summary(items: Sequence[Item], outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    rows = [
+        {
+            "input": item.config.input,
+            "output": item.config.main_output,
+            "status": outcome.status,
+            **outcome.summary,
+            "sweep": item.swept,
+            "message": outcome.message,
+        }
+        for item, outcome in zip(items, outcomes, strict=True)
+    ]
+    return {"passed": all(outcome.passed for outcome in outcomes), "items": rows}

@@ -1,6 +1,7 @@
 """The files that a config names."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 from nqrestore.sections import File, Keys, Section
@@ -14,9 +15,10 @@ class NamedFile(NamedTuple):
     written: bool
 
 
-def _file_fields(section: Section) -> Iterator[tuple[str, File]]:
-    for key, field in type(section).model_fields.items():
-        yield from ((key, mark) for mark in field.metadata if isinstance(mark, File))
+@cache
+def _file_fields(kind: type[Section]) -> list[tuple[str, File]]:
+    fields = kind.model_fields.items()
+    return [(key, mark) for key, field in fields for mark in field.metadata if type(mark) is File]
 
 
 def rename_files(
@@ -36,7 +38,7 @@ def rename_files(
         for key, value in section
         if isinstance(value, Section)
     }
-    for key, mark in _file_fields(section):
+    for key, mark in _file_fields(type(section)):
         changes[key] = renamed(getattr(section, key), mark, (*keys, key))
     return section.but(**{key: new for key, new in changes.items() if new != getattr(section, key)})
 

@@ -1,120 +1,131 @@
-"""From a file and overrides to a valid config, or to a list of everything that is wrong."""
+"""From files and overrides to valid jobs, or to a list of everything that is wrong."""
 
-import copy
-import glob
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from pydantic import ValidationError
 
-from nqrestore.config.files import NamedFile, named_files, rename_files
+from nqrestore.config.checks import conflicts, unknown_formats
+from nqrestore.config.expansion import LISTED, Expansion, Variant, absent_files
+from nqrestore.config.items import Item, collisions, with_overviews
 from nqrestore.config.messages import explain_errors
+from nqrestore.config.origins import Faults, Origins
 from nqrestore.config.overrides import Override
 from nqrestore.config.schema import Config
+from nqrestore.config.sweeps import combinations, in_order, sweep_faults
 from nqrestore.config.yaml_reader import Document, read_yaml
 from nqrestore.errors import InputError
-from nqrestore.formats.names import split_name
 from nqrestore.sections import Keys
-from nqrestore.solvers.registry import check_pairing, find_algorithm
+
+ConfigSource: TypeAlias = Path | Mapping[str, Any] | None
 
 
-@dataclass(frozen=True)
-class _Origins:
-    """Where each setting came from."""
+def load_items(
+    source: ConfigSource, overrides: Sequence[Override] = (), *, every_file: bool = False
+) -> list[Item]:
+    """The jobs of a config file or mapping, with the overrides laid over it in order.
 
-    path: Path | None
-    document: Document
-    overrides: Sequence[Override]
-
-    def override_of(self, keys: Keys) -> Override | None:
-        later_first = reversed(self.overrides)
-        return next((each for each in later_first if keys[: len(each.keys)] == each.keys), None)
-
-    def line_of(self, keys: Keys) -> int:
-        prefixes = (keys[:length] for length in range(len(keys), -1, -1))
-        return next((self.document.lines[p] for p in prefixes if p in self.document.lines), 1)
-
-    def describe(self, keys: Keys, message: str, line: int | None = None) -> str:
-        dotted = ".".join(map(str, keys)) or "config"
-        if override := self.override_of(keys):
-            where = override.origin if override.keys == keys else f"{override.origin}: {dotted}"
-        else:
-            where = f"{self.path}:{line or self.line_of(keys)}: {dotted}" if self.path else dotted
-        return f"{where}: {message}"
-
-    def locate(self, file: NamedFile) -> str:
-        """A name from the file is relative to the file; one from the shell, to the shell."""
-        name = os.path.expanduser(file.name)  # noqa: PTH111
-        if self.path is None or self.override_of(file.keys):
-            return name
-        return os.path.join(os.path.dirname(self.path), name)  # noqa: PTH118, PTH120
+    A file that only some items of a batch lack is a fault only with `every_file`.
+    """
+    origins, faults = _read(source, overrides), Faults()
+    for keys, line in origins.document.repeats:
+        repeat = f"repeats line {origins.line_of(keys)}. Keep one of the two."
+        faults.add(origins, [(keys, repeat)], line)
+    values = origins.values()
+    variants = list(_variants(values.get("sweep"), origins, faults))
+    items = with_overviews(Expansion(values, origins, faults).items(variants))
+    faults.add(variants[0].origins, absent_files(items, every=every_file))
+    faults.add(origins, collisions(items))
+    for item in items:
+        faults.add(origins, unknown_formats(item.config))
+    faults.raise_any()
+    return items
 
 
-def load_config(
-    source: Path | Mapping[str, Any] | None,
-    overrides: Sequence[Override] = (),
-    *,
-    check_files: bool = True,
-) -> Config:
-    """Validate a config file or mapping, with the overrides laid over it in order."""
+def load_config(source: ConfigSource, overrides: Sequence[Override] = ()) -> Config:
+    """The same, where only a single job will do."""
+    first, *others = load_items(source, overrides)
+    if others:
+        raise InputError(
+            f"This is a batch of {len(others) + 1} items, which only `run` takes. "
+            "Give one input, and no sweep."
+        )
+    return first.config
+
+
+def load_each(
+    paths: Sequence[Path], overrides: Sequence[Override], *, every_file: bool = False
+) -> list[list[Item]]:
+    """The items of each config, or the faults of all of them at once."""
+    loaded, errors = [], []
+    for path in paths:
+        try:
+            loaded.append(load_items(path, overrides, every_file=every_file))
+        except InputError as error:
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(dict.fromkeys(errors)))
+    return loaded
+
+
+def load_together(paths: Sequence[Path], overrides: Sequence[Override]) -> list[Item]:
+    """The items of several configs, as one batch."""
+    items = with_overviews([item for each in load_each(paths, overrides) for item in each])
+    if len(paths) > 1:
+        faults = Faults()
+        faults.add(Origins(None, Document(), overrides), collisions(items))
+        faults.raise_any()
+    return items
+
+
+def _read(source: ConfigSource, overrides: Sequence[Override]) -> Origins:
     path = source if isinstance(source, Path) else None
     document = read_yaml(path) if path else Document(source or {})
+    if document.values is None:  # An empty file, which flags may yet complete.
+        document.values = {}
     if not isinstance(document.values, Mapping):
         raise InputError(
             f"{path}:1: a config is a list of `key: value` lines, such as `input: a.png`."
         )
-    origins = _Origins(path, document, overrides)
-    values = copy.deepcopy(dict(document.values))
-    for override in overrides:
-        override.apply(values)
-
-    faults = [
-        origins.describe(keys, f"repeats line {origins.line_of(keys)}. Keep one of the two.", line)
-        for keys, line in document.repeats
-    ]
-    try:
-        config = rename_files(Config.model_validate(values), origins.locate)
-    except ValidationError as error:
-        found = sorted(explain_errors(error, values), key=lambda fault: origins.line_of(fault[0]))
-        raise _refusal(faults + [origins.describe(*fault) for fault in found]) from None
-    found = [*_conflicts(config), *(_absent_files(config) if check_files else ())]
-    if faults := faults + [origins.describe(*fault) for fault in found]:
-        raise _refusal(faults)
-    return config
+    return Origins(path, document, overrides)
 
 
-def revise(config: Config, overrides: Iterable[Override]) -> Config:
-    """A config with more overrides laid over it, validated again."""
-    values = config.model_dump(mode="json", exclude_defaults=False)
-    return load_config(values, list(overrides), check_files=False)
+def _variants(sweep: Any, origins: Origins, faults: Faults) -> Iterator[Variant]:
+    wrong = [] if sweep is None else list(sweep_faults(sweep))
+    faults.add(origins, wrong)
+    for swept in combinations({} if wrong or not sweep else sweep, origins):
+        varied = replace(origins, overrides=in_order(origins.overrides, swept))
+        config = _validate(varied, faults)
+        yield Variant(config, varied, {each.key: each.value for each in swept})
 
 
-def _refusal(faults: list[str]) -> InputError:
-    if len(faults) == 1:
-        return InputError(faults[0])
-    return InputError("\n  ".join([f"{len(faults)} problems in the config:", *faults]))
-
-
-def _conflicts(config: Config) -> Iterator[tuple[Keys, str]]:
-    """Settings that are each valid but do not go together."""
-    if config.algorithm.kind != "auto":
+def _validate(origins: Origins, faults: Faults) -> Config:
+    """The config; after a fault, its sound keys, so that the files they name are checked too."""
+    values = origins.values()
+    values.pop("sweep", None)
+    values |= {key: f"<{key}>" for key in LISTED if isinstance(values.get(key), list)}
+    sound = True
+    while True:
         try:
-            check_pairing(find_algorithm(config.algorithm.kind), config.energy_model)
-        except InputError as error:
-            yield ("algorithm",), str(error)
-    if config.expect and not (config.reference or config.simulate):
-        for key in ("min_psnr", "min_snr", "min_ssim"):
-            if getattr(config.expect, key) is not None:
-                yield ("expect", key), "needs an image to compare with. Add `reference: FILE`."
+            config = Config.model_validate(values)
+        except ValidationError as error:
+            found = list(explain_errors(error, values))
+            faults.add(origins, found if sound else ())
+            values, sound = {"input": "<input>"} | _without(values, [k for k, _ in found]), False
+        else:
+            faults.add(origins, conflicts(config) if sound else ())
+            return config
 
 
-def _absent_files(config: Config) -> Iterator[tuple[Keys, str]]:
-    for file in named_files(config):
-        if file.written or split_name(file.name)[0].exists():
-            continue
-        # A batch's patterns are checked when it is expanded, and a BART name may lack its suffix.
-        if not (glob.has_magic(file.name) or "{" in file.name or Path(f"{file.name}.cfl").exists()):
-            yield file.keys, f"no such file: {file.name}. Check the name and the folder."
+def _without(values: Mapping[str, Any], faulty: Sequence[Keys]) -> dict[str, Any]:
+    """The values without the faulty keys. A section goes whole if the key it lacks is at fault."""
+    kept = {}
+    for key, value in values.items():
+        within = [keys[1:] for keys in faulty if keys[:1] in ((key,), ())]
+        if not within:
+            kept[key] = value
+        elif isinstance(value, Mapping) and all(keys and keys[0] in value for keys in within):
+            kept[key] = _without(value, within)
+    return kept

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,10 +28,18 @@ class Override:
     value: Any
     #: What the user typed, for messages.
     origin: str
+    #: Whether it is one value of a sweep.
+    swept: bool = False
 
     @property
     def keys(self) -> Keys:
+        if self.key.startswith("sweep."):  # The keys of a sweep hold dots of their own.
+            return tuple(self.key.split(".", 1))
         return tuple(int(part) if part.isdecimal() else part for part in self.key.split("."))
+
+    def covers(self, keys: Keys) -> bool:
+        """Whether it sets these keys, or a section that holds them."""
+        return keys[: len(self.keys)] == self.keys
 
     def apply(self, values: dict[str, Any]) -> None:
         *parents, last = self.keys
@@ -45,11 +54,11 @@ class Override:
         if isinstance(holder, list) and last == "kind":
             holder = values[str(parents[0])] = {}
         if isinstance(holder, list):
-            holder[self._index(holder, last)] = self.value
+            holder[self._index(holder, last)] = deepcopy(self.value)
             return
         if last == "kind" and parents:
             _drop_foreign_keys(holder, parents[0], str(self.value).lower())
-        holder[last] = self.value
+        holder[last] = deepcopy(self.value)
 
     def _index(self, items: list[Any], key: str | int) -> int:
         if isinstance(key, int) and key < len(items):

@@ -85,54 +85,100 @@ class Expectations(Section):
     min_snr: float | None = None
     min_ssim: Annotated[float, Field(le=1)] | None = None
     max_energy: float | None = None
+    #: The output of an earlier run.
+    baseline: Annotated[str | None, File()] = None
+    #: The norm of the difference from the baseline, over the baseline's norm.
+    max_distance: NonNegative | None = None
 
 
 class Config(Section):
     """A job. docs/config.md describes every key."""
 
+    #: The version of the config format.
     version: Annotated[int, AfterValidator(_known_version)] = VERSION
 
-    input: Annotated[str | tuple[str, ...], File(PHANTOM)]
+    #: The degraded data; with `simulate`, a clean image or a built-in phantom.
+    input: Annotated[str, File(PHANTOM)]
+    #: Where the result goes.
     output: Annotated[str | None, File(written=True)] = None
+    #: Where the result's flat regions go, as a label image.
     labels: Annotated[str | None, File(written=True)] = None
+    #: A clean image, for PSNR and SSIM only.
     reference: Annotated[str | None, File(PHANTOM)] = None
+    #: A letter for each of the input's axes, such as zyx or yxc.
     axes: str | None = None
+    #: One spacing, or one for each spatial axis.
     pixel_size: Positive | tuple[Positive, ...] | None = None
+    #: Degrade a clean input first, and keep it as the reference.
     simulate: Simulation | None = None
 
+    #: How the data came from the image.
     degradation: Annotated[DegradationSettings, _one_of(DegradationSettings, "identity")] = (
         IdentitySettings.model_construct()
     )
+    #: The kind of noise in the data.
     noise: Literal["auto", "gaussian", "impulse", "poisson"] = "auto"
+    #: The noise's standard deviation, in the input's units.
     sigma: NonNegative | Auto = "auto"
+    #: How a misfit to the data is penalised.
     fidelity: Annotated[FidelitySettings, _one_of(FidelitySettings, "auto")] = (
         AutoFidelity.model_construct()
     )
+    #: One regularizer, or a list that is summed.
     regularizer: Annotated[
         TermSettings | tuple[TermSettings, ...], WrapValidator(_read_regularizer)
     ] = AutoTerm.model_construct()
+    #: Multiplies every automatic weight.
     strength: Positive = 1.0
+    #: Keep `auto` to the cheap regularizers.
     fast: bool = False
+    #: Make `auto` aim at a piecewise constant image.
     segment: bool = False
+    #: The data is divided by this, and the result multiplied back.
     scale: Positive | Auto = "auto"
+    #: [low, high] in the output's units; null leaves an end open.
     bounds: Annotated[
         Bounds | Auto | None, BeforeValidator(_open_ends), AfterValidator(_ordered)
     ] = "auto"
 
+    #: The method that minimises the energy.
     algorithm: Annotated[SerializeAsAny[Parameters], WrapValidator(_read_algorithm)] = (
         Parameters.model_construct()
     )
+    #: The starting image: observed, direct, flat, zero, random, least-squares or a file.
     init: Annotated[str, File(STARTS)] = "auto"
+    #: End by refitting each flat region's value to the data.
     refit: bool | Auto = "auto"
+    #: The solver's number type.
     precision: Literal["auto", "float32", "float64"] = "auto"
+    #: For a random start, and for the samples that tuning holds out.
     seed: Annotated[int, Field(ge=0)] = 0
+    #: The threads of one job; by default, its share of the cores.
     threads: Annotated[Count, Field(le=1024)] | None = None
+    #: Work in tiles to stay under this, such as 4GB.
     max_memory: Memory = "auto"
-    tile: Count | Auto = "auto"
+    #: The longest side of a tile, in pixels; `whole` for no tiles.
+    tile: Count | Literal["auto", "whole"] = "auto"
 
+    #: Write the energy of every iteration beside the output.
     log: bool = True
+    #: An HTML page about the result; for a batch, an index of such pages.
+    report: Annotated[str | None, File(written=True)] = None
+    #: The same as one figure.
+    plot: Annotated[str | None, File(written=True)] = None
+    #: A contact sheet of the result at several weights.
+    sweep_sheet: Annotated[str | None, File(written=True)] = None
+    #: The peak in PSNR and SSIM.
     peak: Positive | None = None
+    #: What the result must reach; a miss exits with 1.
     expect: Expectations | None = None
+
+    #: Dotted keys, each with a list of values. Every combination is run on every input.
+    sweep: dict[str, list[Any]] | None = None
+    #: A CSV table with a row for each item; a batch has summary.csv among its outputs.
+    summary: Annotated[str | None, File(written=True)] = None
+    #: The same outcomes as JUnit XML, for a CI server.
+    junit: Annotated[str | None, File(written=True)] = None
 
     @property
     def terms(self) -> tuple[TermSettings, ...]:

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeAlias
 
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.picture import Picture
-from nqrestore.formats.registry import write_picture, write_planes
+from nqrestore.formats.registry import read_picture, write_picture, write_planes
 from nqrestore.operators.arrays import Array
 from nqrestore.operators.compiled import set_threads
+from nqrestore.pipeline.comparison import Comparison
 from nqrestore.pipeline.inputs import Inputs
+from nqrestore.pipeline.listener import Listener
 from nqrestore.pipeline.outputs import check_formats, check_paths, partial_name, write_outputs
 from nqrestore.pipeline.pieces import Piece, PieceSolver, joint_history
 from nqrestore.pipeline.reference import load_reference
@@ -19,31 +22,20 @@ from nqrestore.pipeline.result import Result
 from nqrestore.pipeline.source import open_source
 from nqrestore.solvers.driver import Record
 
-
-class Listener:
-    """Hears how a job is going. This one says nothing."""
-
-    def note(self, message: str) -> None:
-        """Something that the user should read."""
-
-    def choosing(self) -> None:
-        """The input is read, and tuning begins."""
-
-    def solving(self, pieces: int, max_iterations: int) -> None:
-        """Tuning is over, and the solver begins."""
-
-    def tick(self, piece: int, iteration: int, stage: int) -> None:
-        """The solver has made an iteration."""
+SolvePieces: TypeAlias = Callable[[PieceSolver], Iterable[Piece]]
 
 
 @dataclass
 class _Tally:
     """What is kept of the pieces as their pixels pass through."""
 
+    listener: Listener
     histories: list[list[Record]] = field(default_factory=list)
     sizes: list[int] = field(default_factory=list)
     converged: bool = True
     interrupted: bool = False
+    #: For the report.
+    image: Array | None = None
 
     def pixels_of(self, pieces: Iterable[Piece]) -> Iterator[Array]:
         for piece in pieces:
@@ -51,6 +43,9 @@ class _Tally:
             self.sizes.append(piece.pixels.size)
             self.converged &= piece.converged
             self.interrupted |= piece.interrupted
+            if piece.image is not None:
+                self.image = piece.image
+            self.listener.piece_solved()
             yield piece.pixels
 
 
@@ -58,10 +53,11 @@ def run_job(
     config: Config,
     inputs: Inputs | None = None,
     listener: Listener | None = None,
-    solve_pieces: Callable[[PieceSolver], Iterable[Piece]] = PieceSolver.solve_all,
+    solve_pieces: SolvePieces = PieceSolver.solve_all,
 ) -> Result:
     """Run a config with a single input. After Ctrl-C, save what there is and raise again."""
     inputs, listener = inputs or Inputs(), listener or Listener()
+    listener.reading()
     set_threads(config.threads)
     check_paths(config)
     source = open_source(config, inputs)
@@ -74,7 +70,7 @@ def run_job(
         listener.note(reason)
 
     listener.solving(source.count, config.algorithm.max_iterations)
-    tally, restored = _Tally(), None
+    tally, restored = _Tally(listener), None
     solver = PieceSolver(source, config, inputs, reference, listener.tick)
     pixels = tally.pixels_of(solve_pieces(solver))
     if source.streams and config.output and not (reference or config.labels):
@@ -91,7 +87,33 @@ def run_job(
     if tally.interrupted:
         saved = config.main_output
         raise KeyboardInterrupt(f"The unfinished image is in {saved}." if saved else "")
-    return result
+    if config.expect and config.expect.baseline:
+        result = replace(result, distance=_distance(result, inputs.picture(config.expect.baseline)))
+    return result if tally.image is None else _illustrate(result, solver, tally.image)
+
+
+def _distance(result: Result, baseline: Picture) -> float:
+    """A baseline is a file that an earlier run wrote, so it is held against this run's file."""
+    config = result.config
+    if config.main_output:
+        picture = read_picture(config.main_output)
+    else:
+        picture = result.segmentation.labels if config.segment else result.picture
+    return Comparison.of(picture, baseline).distance()
+
+
+def _illustrate(result: Result, solver: PieceSolver, image: Array) -> Result:
+    from nqrestore.pipeline.report.page import write_report
+    from nqrestore.pipeline.report.views import make_views
+
+    config, views = result.config, make_views(solver, image)
+    if config.report:
+        write_report(Path(config.report), result, views)
+    if config.plot:
+        from nqrestore.pipeline.report.plots import write_plot
+
+        write_plot(Path(config.plot), result, views)
+    return replace(result, thumbnail=views.thumbnail())
 
 
 def _stream(output: str, planes: Iterable[Array], template: Picture, tally: _Tally) -> None:

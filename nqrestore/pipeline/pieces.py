@@ -16,7 +16,7 @@ from nqrestore.pipeline.quality import decibels
 from nqrestore.pipeline.reference import Reference
 from nqrestore.pipeline.resolve import prepare, recipe_of
 from nqrestore.pipeline.source import Source
-from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution
+from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution, Step
 from nqrestore.tuning.recipe import restore
 
 
@@ -28,6 +28,8 @@ class Piece:
     history: list[Record]
     converged: bool
     interrupted: bool = False
+    #: The solver's own image, kept only of the piece that a report shows.
+    image: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,17 @@ class PieceSolver:
     config: Config
     inputs: Inputs
     reference: Reference | None = None
-    #: Hears of each piece, iteration and stage.
-    tick: Callable[[int, int, int], None] = lambda piece, iteration, stage: None
+    #: Hears of each iteration by its number.
+    tick: Callable[[int, Step], None] = lambda iteration, step: None
+
+    @property
+    def shown(self) -> int:
+        """The piece that a report shows."""
+        return self.source.count // 2
 
     def solve(self, index: int) -> Piece:
         config, start = self.config, self._start_pixels
-        monitor = Monitor(
-            config.log,
-            lambda image: self._psnr(image, index),
-            lambda iteration, step: self.tick(index, iteration, step.stage),
-        )
+        monitor = Monitor(config.log, lambda image: self._psnr(image, index), self.tick)
         try:
             solution = restore(
                 prepare(self.source.observe(index), config),
@@ -73,16 +76,19 @@ class PieceSolver:
 
     def _unsolved(self, index: int) -> Piece:
         observed = prepare(self.source.observe(index), self.config).observed()
-        return Piece(self._render(observed, index), [], converged=False, interrupted=True)
+        return Piece(self.render(observed, index), [], converged=False, interrupted=True)
 
     def _piece(self, solution: Solution, index: int) -> Piece:
-        pixels = self._render(solution.image, index)
+        pixels = self.render(solution.image, index)
         if self.config.bounds not in (None, (None, None)) and not np.iscomplexobj(pixels):
             # Scaling back can round a value to just beyond its bound.
             pixels = np.clip(pixels, *self.config.bounds or ())
-        return Piece(pixels, solution.history, solution.converged)
+        kept = index == self.shown and (self.config.report or self.config.plot)
+        image = solution.image if kept else None
+        return Piece(pixels, solution.history, solution.converged, image=image)
 
-    def _render(self, image: Array, index: int) -> Array:
+    def render(self, image: Array, index: int) -> Array:
+        """A piece's image as pixels of the output, in its units."""
         scale = float(self.config.scale)
         if not 1e-30 < scale < 1e30:
             image = image.astype(np.float64)
@@ -91,7 +97,7 @@ class PieceSolver:
     def _psnr(self, image: Array, index: int) -> float | None:
         if self.reference is None:
             return None
-        return self.reference.psnr(self._render(image, index), self.source.region(index))
+        return self.reference.psnr(self.render(image, index), self.source.region(index))
 
     @cached_property
     def _start_pixels(self) -> Array | None:

@@ -12,6 +12,9 @@ from nqrestore.config.schema import Config
 from nqrestore.formats.atomic import replacing
 from nqrestore.solvers.driver import Record
 
+# How and where a job ran, and the pictures made of it: none of it is needed to repeat the image.
+_NOT_RECORDED = {"threads", "max_memory", "report", "plot", "sweep_sheet"}
+
 
 def log_path(output: Path) -> Path:
     return output.with_name(f"{output.name}.log.csv")
@@ -46,7 +49,9 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 def config_text(config: Config) -> str:
     """The config as YAML, without the keys that are unset."""
-    values = config.model_dump(mode="json", exclude_none=True)
+    values = config.model_dump(mode="json", exclude_none=True, exclude=_NOT_RECORDED)
+    if config.tile == "auto":  # Only pictures are tiled, and they have resolved it.
+        del values["tile"]
     # Left out, it would mean `auto` again.
     values.setdefault("bounds", None)
     return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
@@ -59,10 +64,12 @@ def write_record(path: Path, config: Config, reason: str) -> None:
     def relative(name: str) -> str:
         place = Path(name).parent.resolve() / Path(name).name
         near = place.anchor == folder.anchor
-        return os.path.relpath(place, folder) if near else str(place)
+        name = os.path.relpath(place, folder) if near else str(place)
+        # A bare word could pass for a phantom or a starting image, and ~ for the home folder.
+        return f"./{name}" if name.startswith("~") or not set(name) & set("./\\") else name
 
     comments = [f"Run record of nqrestore {__version__}. Repeat the job with `nqrestore run`."]
     comments += reason.splitlines()
     text = config_text(rename_files(config, lambda file: relative(file.name)))
     with replacing(path) as temporary:
-        temporary.write_text("".join(f"# {line}\n" for line in comments) + text, "utf-8")
+        temporary.write_text("".join(f"# {line}\n" for line in comments) + text, "utf-8", "replace")

@@ -1,8 +1,6 @@
 """What a job returns."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +8,7 @@ from nqrestore.config.schema import Config
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import read_picture
 from nqrestore.operators.arrays import Array
+from nqrestore.pipeline.expectations import for_json, missed
 from nqrestore.pipeline.labels import Segmentation, segment_picture
 from nqrestore.pipeline.quality import Quality
 from nqrestore.solvers.driver import Record
@@ -20,14 +19,18 @@ class Result:
     #: With every `auto` resolved.
     config: Config
     #: One record for each iteration; only the last with `log: false`.
-    history: list[Record]
+    history: list[Record] = field(repr=False)
     converged: bool
     #: Why `auto` chose what it did.
     reason: str
     #: Against the reference, if there is one.
     quality: Quality | None
     #: None for a volume that went to disk slice by slice.
-    restored: Picture | None
+    restored: Picture | None = field(repr=False)
+    #: From the baseline that the config expects, if it has one.
+    distance: float | None = None
+    #: A small JPEG in base 64, where a report or a plot was asked for.
+    thumbnail: str | None = field(default=None, repr=False)
 
     @cached_property
     def picture(self) -> Picture:
@@ -61,9 +64,10 @@ class Result:
             "iterations": last.iteration,
             "seconds": last.seconds,
             "converged": self.converged,
-            "psnr": _finite(quality.psnr) if quality else None,
-            "ssim": quality.ssim if quality else None,
-            "snr": _finite(quality.snr) if quality else None,
+            "psnr": for_json(quality.psnr) if quality else None,
+            "ssim": for_json(quality.ssim) if quality else None,
+            "snr": for_json(quality.snr) if quality else None,
+            "distance": for_json(self.distance),
             "algorithm": config.algorithm.kind,
             "fidelity": config.fidelity.kind,
             "scale": config.scale,
@@ -72,18 +76,6 @@ class Result:
     @property
     def misses(self) -> list[str]:
         """The config's expectations that the result does not meet."""
-        return list(self._misses())
-
-    def _misses(self) -> Iterator[str]:
-        for key, limit in self.config.expect or ():
-            side, measure = key.split("_", 1)
-            if limit is not None:
-                holder = self.history[-1] if measure == "energy" else self.quality
-                value = getattr(holder, measure)
-                if not (value >= limit if side == "min" else value <= limit):
-                    yield f"{measure} is {value:.6g}, but {key} is {limit:g}"
-
-
-def _finite(decibels: float) -> float:
-    """JSON has no infinity; no ratio of two doubles that differ comes near 999 dB in practice."""
-    return decibels if math.isfinite(decibels) else math.copysign(999.0, decibels)
+        figures = {"energy": self.history[-1].energy, "distance": self.distance}
+        quality = asdict(self.quality) if self.quality else {}
+        return missed(dict(self.config.expect or ()), figures | quality)

@@ -1,0 +1,25 @@
+"""The commands that set up an editor or a shell."""
+
+import json
+
+import click
+
+
+@click.command(epilog="\b\nExample:\n  nqrestore schema > nqrestore.schema.json")
+def schema() -> None:
+    """Print the config's JSON Schema, for editors."""
+    from nqrestore.config.json_schema import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=2))
+
+
+@click.command(epilog="\b\nExample:\n  nqrestore completion bash >> ~/.bashrc")
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+def completion(shell: str) -> None:
+    """Print the script that makes a shell complete commands, flags and kinds."""
+    from click.shell_completion import get_completion_class
+
+    completer = get_completion_class(shell)
+    assert completer is not None
+    root = click.get_current_context().find_root().command
+    click.echo(completer(root, {}, "nqrestore", "_NQRESTORE_COMPLETE").source())

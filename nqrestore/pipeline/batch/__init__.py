@@ -1,0 +1,1 @@
+"""Many items: running them anywhere, resuming, and the tables about them."""

@@ -1,0 +1,135 @@
+"""The work that is handed out: a whole item, or one piece of a large input.
+
+The pipeline is imported only where a task runs, so that a parent starts its workers at once.
+"""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
+
+from nqrestore.config.schema import Config
+from nqrestore.errors import OUT_OF_MEMORY, InputError, collected_warnings
+from nqrestore.pipeline.batch.outcome import Outcome
+from nqrestore.pipeline.batch.workers import Workers
+from nqrestore.pipeline.listener import Listener
+
+if TYPE_CHECKING:
+    from nqrestore.pipeline.job import SolvePieces
+    from nqrestore.pipeline.pieces import Piece, PieceSolver
+
+
+@dataclass(frozen=True)
+class ItemTask:
+    config: Config
+    #: Those that were passed in from Python.
+    arrays: Mapping[str, Any] = field(default_factory=dict)
+    #: Skip the item if its receipt still holds.
+    resume: bool = False
+    #: Leave a receipt.
+    receipt: bool = False
+    keep_result: bool = False
+    #: How many tasks run side by side on the machine.
+    sharing: int = 1
+
+    def run(self, listener: Listener, solve_pieces: "SolvePieces") -> Outcome:
+        from nqrestore.pipeline.batch.resume import Ledger
+        from nqrestore.pipeline.inputs import Inputs
+        from nqrestore.pipeline.job import run_job
+
+        began, inputs = time.perf_counter(), Inputs(self.arrays)
+        ledger = Ledger(self.config, inputs) if self.receipt and self.config.main_output else None
+        if ledger and self.resume and (earlier := ledger.earlier_outcome()):
+            return earlier
+        result = run_job(_share(self.config, self.sharing), inputs, listener, solve_pieces)
+        outcome = Outcome(
+            result.summary,
+            result.misses,
+            seconds=time.perf_counter() - began,
+            thumbnail=result.thumbnail,
+            result=result if self.keep_result else None,
+        )
+        if ledger:
+            ledger.record(outcome)
+        return outcome
+
+    def __call__(self, listener: Listener | None = None) -> Outcome:
+        """As one of a batch: whatever goes wrong costs only this item."""
+        began = time.perf_counter()
+        with collected_warnings() as warnings:
+            try:
+                outcome = self.run(listener or Listener(), _all_or_nothing)
+            except Exception as error:
+                outcome = replace(failure(error), seconds=time.perf_counter() - began)
+        if outcome.result and self.config.output:  # Its image is read back when it is wanted.
+            outcome = replace(outcome, result=replace(outcome.result, restored=None))
+        return replace(outcome, warnings=warnings)
+
+
+def failure(error: Exception) -> Outcome:
+    if isinstance(error, MemoryError):
+        return Outcome(error=OUT_OF_MEMORY)
+    known = isinstance(error, InputError)
+    return Outcome(error=str(error) if known else f"{type(error).__name__}: {error}")
+
+
+def _all_or_nothing(solver: "PieceSolver") -> Iterator["Piece"]:
+    """Ctrl-C saves no unfinished image among a batch's finished ones."""
+    for index in range(solver.source.count):
+        piece = solver.solve(index)
+        if piece.interrupted:
+            raise KeyboardInterrupt
+        yield piece
+
+
+def _share(config: Config, sharing: int) -> Config:
+    """The config with its share of the cores and the memory, where it does not set them."""
+    from nqrestore.operators.compiled import available_threads
+    from nqrestore.pipeline.memory import default_budget
+
+    if sharing == 1:
+        return config
+    automatic = config.max_memory == "auto"
+    return config.but(
+        threads=config.threads or max(1, available_threads() // sharing),
+        max_memory=default_budget() // sharing if automatic else config.max_memory,
+    )
+
+
+def spread_pieces(workers: Workers, solver: "PieceSolver") -> Iterator["Piece"]:
+    """Each worker opens the input for itself, so only solved pixels travel."""
+    if solver.inputs.arrays or (solver.source.count == 1 and not workers.remote):
+        return solver.solve_all()
+    job = _Job(workers.portable(solver.config), workers.sharing, os.urandom(16))
+    return workers.ordered(lambda index: partial(_solve_piece, job, index), solver.source.count)
+
+
+@dataclass(frozen=True)
+class _Job:
+    #: Resolved.
+    config: Config = field(compare=False)
+    sharing: int
+    #: Tells this run from others, between which the files may have changed.
+    token: bytes
+
+
+@lru_cache(maxsize=1)
+def _open(job: _Job) -> "PieceSolver":
+    from nqrestore.pipeline.inputs import Inputs
+    from nqrestore.pipeline.pieces import PieceSolver
+    from nqrestore.pipeline.reference import load_reference
+    from nqrestore.pipeline.source import open_source
+
+    inputs = Inputs()
+    with collected_warnings():  # The parent has opened the input too, and given them.
+        source = open_source(job.config, inputs)
+        return PieceSolver(source, job.config, inputs, load_reference(source, inputs))
+
+
+def _solve_piece(job: _Job, index: int) -> "Piece":
+    from nqrestore.operators.compiled import set_threads
+
+    set_threads(_share(job.config, job.sharing).threads)
+    return _open(job).solve(index)
