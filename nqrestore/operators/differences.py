@@ -17,58 +17,68 @@ from nqrestore.operators.compiled import kernel, spread
 
 
 @kernel
+def line_differences(
+    image: Array, c: int, z: int, y: int, axis: int, steps: Array, periodic: bool, out: Array
+) -> None:
+    """One line's forward differences along one of the last `steps.size` axes of a volume."""
+    _, depth, height, width = image.shape
+    step, zero = steps[axis], steps.dtype.type(0)
+    if axis == steps.size - 1:
+        for x in range(width - 1):
+            out[x] = step * (image[c, z, y, x + 1] - image[c, z, y, x])
+        out[width - 1] = (
+            step * (image[c, z, y, 0] - image[c, z, y, width - 1]) if periodic else zero
+        )
+        return
+    z_next, y_next = (z, y + 1) if axis == steps.size - 2 else (z + 1, y)
+    if z_next == depth or y_next == height:
+        z_next, y_next, step = z_next % depth, y_next % height, step if periodic else zero
+    for x in range(width):
+        out[x] = step * (image[c, z_next, y_next, x] - image[c, z, y, x])
+
+
+@kernel
+def line_divergence(
+    field: Array, c: int, z: int, y: int, steps: Array, periodic: bool, out: Array
+) -> None:
+    """One line of the differences' adjoint (minus the divergence) of (c, axis, z, y, x) values."""
+    _, axes, depth, height, width = field.shape
+    last, zero = axes - 1, steps.dtype.type(0)
+    step, end = steps[last], field[c, last, z, y, width - 1]
+    out[0] = step * ((end if periodic else zero) - field[c, last, z, y, 0])
+    for x in range(width - 1):
+        out[x + 1] = step * (field[c, last, z, y, x] - field[c, last, z, y, x + 1])
+    if not periodic:
+        out[width - 1] += step * end
+    for axis in range(last):
+        at, size, z_back, y_back = (
+            (y, height, z, y - 1) if axis == last - 1 else (z, depth, z - 1, y)
+        )
+        gain = steps[axis] if at > 0 or periodic else zero
+        loss = steps[axis] if at + 1 < size or periodic else zero
+        for x in range(width):
+            out[x] += gain * field[c, axis, z_back, y_back, x] - loss * field[c, axis, z, y, x]
+
+
+@kernel
 def _differences(
     start: int, stop: int, image: Array, steps: Array, periodic: bool, out: Array
 ) -> None:
-    channels, depth, height, width = image.shape
-    last = steps.size - 1
     for line in range(start, stop):
-        z, y = divmod(line, height)
-        for c in range(channels):
-            row = image[c, z, y]
-            target, ahead, step = out[c, last, z, y], row[1:], steps[last]
-            for x in range(width - 1):
-                target[x] = step * (ahead[x] - row[x])
-            target[width - 1] = step * (row[0] - row[width - 1]) if periodic else 0
-            for axis in range(last):
-                if axis == last - 1:
-                    inside, ahead = y + 1 < height, image[c, z, (y + 1) % height]
-                else:
-                    inside, ahead = z + 1 < depth, image[c, (z + 1) % depth, y]
-                target = out[c, axis, z, y]
-                step = steps[axis] if inside or periodic else steps.dtype.type(0)
-                for x in range(width):
-                    target[x] = step * (ahead[x] - row[x])
+        z, y = divmod(line, image.shape[2])
+        for c in range(image.shape[0]):
+            for axis in range(steps.size):
+                line_differences(image, c, z, y, axis, steps, periodic, out[c, axis, z, y])
 
 
 @kernel
 def _differences_adjoint(
     start: int, stop: int, field: Array, steps: Array, periodic: bool, out: Array
 ) -> None:
-    channels, depth, height, width = out.shape
-    last = steps.size - 1
-    zero = steps.dtype.type(0)
     for line in range(start, stop):
-        z, y = divmod(line, height)
-        for c in range(channels):
-            target, row, step = out[c, z, y], field[c, last, z, y], steps[last]
-            rest, ahead = target[1:], row[1:]
-            for x in range(width - 1):
-                rest[x] = step * (row[x] - ahead[x])
-            target[0] = step * (row[width - 1] - row[0])
-            if not periodic:
-                target[0] -= step * row[width - 1]
-                target[width - 1] += step * row[width - 1]
-            for axis in range(last):
-                if axis == last - 1:
-                    at, size, behind = y, height, field[c, axis, z, y - 1]
-                else:
-                    at, size, behind = z, depth, field[c, axis, z - 1, y]
-                row = field[c, axis, z, y]
-                gain = steps[axis] if at > 0 or periodic else zero
-                loss = steps[axis] if at + 1 < size or periodic else zero
-                for x in range(width):
-                    target[x] += gain * behind[x] - loss * row[x]
+        z, y = divmod(line, out.shape[2])
+        for c in range(out.shape[0]):
+            line_divergence(field, c, z, y, steps, periodic, out[c, z, y])
 
 
 class _Differences(Operator):

@@ -1,137 +1,135 @@
 """The default solver: ADMM with graduated nonconvexity.
 
-The first stage solves a convex problem. Each later one lowers the smoothing of the nonconvex
-potentials and replaces them by their tangents at the current iterate, which is again convex.
+The first stage solves a convex problem, while each penalty finds its own level. Each later stage
+lowers the smoothing of the nonconvex potentials, and every few iterations replaces them by their
+tangents at the current iterate, which is again convex. The penalties rise with the potentials'
+slopes, which keeps that reweighting from oscillating.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
 
 import numpy as np
 
 from nqrestore.energy.fidelities import Lp
-from nqrestore.energy.potentials import Lq
-from nqrestore.energy.problem import Problem, Regularizer
-from nqrestore.operators.arrays import Array, add_scaled, magnitudes, norm
-from nqrestore.operators.base import Identity, Match
+from nqrestore.energy.lq_nonlocal import NonlocalRegularizer
+from nqrestore.energy.potentials import Potential
+from nqrestore.energy.problem import Problem
+from nqrestore.operators.arrays import Array, add_scaled, norm
 from nqrestore.solvers.driver import Step, relative_change
 from nqrestore.solvers.image_steps import image_step
+from nqrestore.solvers.regions import flatten_regions
 from nqrestore.solvers.registry import AdmmParameters
-from nqrestore.solvers.splits import ProxSplit, ShrinkSplit, Split, slope_at_zero
+from nqrestore.solvers.splits import Split, slope_at_zero
+from nqrestore.solvers.splitting import FIRST_SMOOTHING, bounds_split, data_split, regularizer_split
 
-K = dict(
-    rho=30.0,
-    e0=0.3,
-    e1=1e-3,
-    stages=8,
-    first=60,
-    per=20,
-    every=5,
-    adapt=0.5,
-    data=1.0,
-    bias=1.0,
-    l1=30.0,
-    grow=0.5,
-    dbias=1.0,
-    stol=3.0,
-)
+_LAST_SMOOTHING = 1e-3
+# The most that the slope at zero rises from one stage to the next, within these many stages.
+_SLOPE_RATIO, _FEWEST_STAGES, _MOST_STAGES = 1.5, 3, 8
+# The most iterations of the convex stage and of each later one but the last.
+_FIRST_LENGTH, _STAGE_LENGTH = 60, 20
+# Iterations between reweightings, or between adjustments of the penalties.
+_INTERVAL = 5
+_REGULARIZER_BIAS, _DATA_BIAS = 3.0, 0.7
 
 
-def _regularizer_split(term: Regularizer, start: Array, contrast: float) -> Split:
-    potential, mapped = term.potential, term.transform.forward(start)
-    smoothing = K["e0"] * contrast
-    if isinstance(potential, Lq) and 1 < potential.q < 2:
-
-        def prox(point: Array, step: float) -> Array:
-            size = magnitudes(point)
-            return point * (potential.prox(size, step * term.weight) / np.maximum(size, 1e-30))
-
-        penalty = term.weight * (contrast / K["rho"]) ** (potential.q - 2)
-        return ProxSplit(term.transform, mapped, penalty, prox)
-    penalty = term.weight
-    if potential != Lq(2):
-        penalty *= K["rho"] / contrast * slope_at_zero(potential, smoothing)
-    return ShrinkSplit(
-        term.transform, mapped, penalty, potential, term.weight, smoothing, len(mapped)
-    )
-
-
-def _data_split(problem: Problem, start: Array, stiffness: float) -> Split | None:
-    operator, fidelity, contrast = problem.operator, problem.fidelity, problem.contrast
-    spectrum = operator.spectrum(operator.basis())
-    if fidelity == Lp(2) and (
-        spectrum.match is Match.ROUGH or (spectrum.match is Match.EXACT and problem.weights is None)
-    ):
-        return None
-    residual = operator.forward(start) - problem.data
-    gain = float(np.max(spectrum.values))
-    weights = 1.0 if problem.weights is None else np.broadcast_to(problem.weights, residual.shape)
-    if fidelity == Lp(2):
-        penalty = min(1.0, K["data"] * math.sqrt(stiffness / gain))
-    elif isinstance(fidelity, Lp):
-        penalty = (contrast * math.sqrt(gain) / K["l1"]) ** (fidelity.p - 2)
-    else:
-        penalty = 1 / contrast
-    if isinstance(fidelity, Lp) and not 1 < fidelity.p < 2 and np.isrealobj(residual):
-        return ShrinkSplit(
-            operator, residual, penalty, fidelity.potential, weights, K["e0"] * contrast, 1
-        )
-
-    def prox(point: Array, step: float) -> Array:
-        return fidelity.prox(point + problem.data, problem.data, step * weights) - problem.data
-
-    return ProxSplit(operator, residual, penalty, prox)
-
-
-def _balance(split: Split, bias: float, limits: tuple[float, float]) -> None:
-    gap, move, copy, multiplier = split.motion
-    if min(gap, multiplier) <= 0:
-        return
-    ratio = math.sqrt(gap * multiplier / max(move * max(copy, gap), 1e-300)) * bias
-    penalty = split.penalty * min(max(ratio ** K["adapt"], 0.5), 2)
-    split.set_penalty(min(max(penalty, limits[0]), limits[1]))
+@dataclass(frozen=True)
+class Stage:
+    smoothing: float
+    #: Multiplies the penalties as the stage begins.
+    growth: float
+    #: None for the last, which runs until the driver stops it.
+    length: int | None
 
 
 def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterator[Step]:
-    image, contrast = start.copy(), problem.contrast
-    splits = [_regularizer_split(t, start, contrast) for t in problem.regularizers if t.weight > 0]
-    stiffness = sum(split.penalty for split in splits) or 1e-6
+    terms = [term for term in problem.regularizers if term.weight > 0]
+    if any(isinstance(term, NonlocalRegularizer) for term in terms):
+        from nqrestore.solvers import regrouping
+
+        yield from regrouping.solve(problem, start, parameters)
+        return
+
+    image, adaptive = start.copy(), parameters.penalty == "auto"
+    splits = [regularizer_split(term, start, problem.contrast) for term in terms]
+    for split in () if adaptive else splits:
+        split.set_penalty(float(parameters.penalty))
+    stiffness = sum(split.penalty for split in splits) or 1e-3
     if problem.bounds or not splits:
-        splits.append(
-            ProxSplit(
-                Identity(start.shape),
-                start.copy(),
-                stiffness,
-                lambda point, _: problem.clip(point).copy(),
-            )
-        )
-    data = _data_split(problem, start, stiffness)
+        splits.append(bounds_split(problem, start, stiffness))
+    data = data_split(problem, start, stiffness)
     step = image_step(problem, data, splits)
-    everything = [*splits, *([data] if data else [])]
-    limits = [(s.penalty / 30, s.penalty * 1000) for s in everything]
-    stages = 1 if problem.convex else K["stages"] + 1
-    for stage, smoothing in enumerate(np.geomspace(K["e0"], K["e1"], stages) * contrast):
-        last = stage == stages - 1
-        length = parameters.max_iterations if last else K["per"] if stage else K["first"]
-        for iteration in range(length):
-            if iteration % K["every"] == 0:
-                for split, limit in zip(everything, limits):
-                    if iteration and K["adapt"] and stage == 0:
-                        _balance(split, K["dbias"] if split is data else K["bias"], limit)
-                    if stage and not iteration and split is not data:
-                        split.set_penalty(
-                            split.penalty * (K["e0"] / K["e1"]) ** (K["grow"] / (stages - 1))
-                        )
-                    if stage:
-                        split.graduate(float(smoothing))
+    polish = None if problem.convex else partial(flatten_regions, problem)
+
+    for number, stage in enumerate(_schedule(problem, parameters)):
+        if adaptive:
+            _stiffen(problem, splits, data, stage.growth)
+        adjusted = 0
+        for iteration in count() if stage.length is None else range(stage.length):
+            if iteration % 100 == 0:
                 step.refresh(image)
+            # Ever rarer, so that the iterates can settle.
+            if iteration in (0, adjusted + max(_INTERVAL, adjusted // (2 if number else 10))):
+                adjusted = iteration
+                for split in [*splits, data] if data else splits:
+                    if number:
+                        split.graduate(stage.smoothing)
+                    elif adaptive:
+                        split.balance(_DATA_BIAS if split is data else _REGULARIZER_BIAS)
+
             force = splits[0].pull(image)
             for split in splits[1:]:
                 add_scaled(force, 1, split.pull(image))
             move = step(image, force)
             add_scaled(image, 1, move)
             change = relative_change(norm(move), norm(image))
-            solve.penalties = [s.penalty for s in everything]
-            yield Step(image, stage, last and iteration > 1, change)
-            if not last and iteration > 1 and change < K["stol"] * parameters.tolerance:
+            del force, move
+
+            begun = iteration >= 2
+            yield Step(image, number, begun and stage.length is None, change, polish=polish)
+            if begun and stage.length and change < 3 * parameters.tolerance:
                 break
+
+
+def _stiffen(problem: Problem, splits: Sequence[Split], data: Split | None, growth: float) -> None:
+    for split in splits:
+        split.set_penalty(growth * split.penalty)
+    if data:
+        # Beyond the curvature of an l2 fidelity, a penalty only holds the image back.
+        ceiling = max(1.0, data.penalty) if problem.fidelity == Lp(2) else math.inf
+        data.set_penalty(min(growth * data.penalty, ceiling))
+
+
+def _nonconvex_potentials(problem: Problem) -> list[Potential]:
+    potentials = [term.potential for term in problem.regularizers if term.weight > 0]
+    if isinstance(problem.fidelity, Lp):
+        potentials.append(problem.fidelity.potential)
+    return [potential for potential in potentials if not potential.convex]
+
+
+def _schedule(problem: Problem, parameters: AdmmParameters) -> list[Stage]:
+    """Stages at which the steepest potential's slope at zero rises by equal factors."""
+    smoothings = np.geomspace(FIRST_SMOOTHING, _LAST_SMOOTHING, 50) * problem.contrast
+    potentials = _nonconvex_potentials(problem)
+    if not potentials:
+        return [Stage(float(smoothings[0]), 1.0, None)]
+    slopes = np.log([[slope_at_zero(each, s) for s in smoothings] for each in potentials])
+    rises = np.max(slopes - slopes[:, :1], axis=0)
+    stages = parameters.stages
+    if stages == "auto":
+        stages = min(
+            max(math.ceil(rises[-1] / math.log(_SLOPE_RATIO)), _FEWEST_STAGES), _MOST_STAGES
+        )
+    chosen = np.interp(np.linspace(0, rises[-1], stages + 1), rises, smoothings).tolist()
+    # As the root of the curvature of t^(1/2), and for a steeper potential no faster than that.
+    growth = min(math.exp(1.5 * rises[-1]), (FIRST_SMOOTHING / _LAST_SMOOTHING) ** 0.75)
+    # A low iteration limit shortens every stage, so that the last is still reached.
+    share = min(1, 0.8 * parameters.max_iterations / (_FIRST_LENGTH + _STAGE_LENGTH * stages))
+    lengths = [max(1, int(share * n)) for n in [_FIRST_LENGTH] + [_STAGE_LENGTH] * (stages - 1)]
+    return [
+        Stage(smoothing, growth ** (1 / stages) if number else 1.0, length)
+        for number, (smoothing, length) in enumerate(zip(chosen, [*lengths, None], strict=True))
+    ]

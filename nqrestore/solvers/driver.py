@@ -30,6 +30,8 @@ class Step:
     change: float | None = None
     #: The smoothed or split energy that the algorithm itself lowers, if it has one.
     surrogate: float | None = None
+    #: What to do to the image if it turns out to be the last.
+    polish: Callable[[Array], Array] | None = None
     #: How many iterations there will be in all, if the algorithm knows.
     planned: int | None = None
     #: A faster way to this image's true energy than `Problem.energy`.
@@ -118,7 +120,10 @@ def drive(
     monitor: Monitor = UNWATCHED,
     finish: Callable[[Array], Array] | None = None,
 ) -> Solution:
-    """Run an algorithm until it converges or reaches its limit; then apply `finish`, if given."""
+    """Run an algorithm until it converges or reaches its limit.
+
+    `finish` replaces the algorithm's own polish, and counts as part of the last iteration.
+    """
     steps = algorithm.load()(problem, start, parameters)
     trend = _EnergyTrend(10 * parameters.tolerance) if problem.convex else None
     history: list[Record] = []
@@ -159,11 +164,14 @@ def drive(
                 record()
             monitor.tick(iteration, step)
 
-        if finish is not None:
+        # Frees the algorithm's arrays.
+        del steps
+        if finish := finish or step.polish:
             began = working_clock()
             finished = finish(problem.clip(step.image))
-            change, iteration = _change(finished, step.image), iteration + 1
-            step = Step(finished, step.stage + 1)
+            change = _change(finished, step.image)
+            step = Step(finished, step.stage)
+            del history[-1:]
             seconds += working_clock() - began
         record()
     except KeyboardInterrupt:

@@ -11,77 +11,83 @@ import numpy as np
 
 from nqrestore.energy.problem import Problem
 from nqrestore.operators.arrays import Array, add_scaled
-from nqrestore.operators.base import Match
+from nqrestore.operators.base import Match, Spectrum
+from nqrestore.operators.bases import Basis
 from nqrestore.operators.blur import Convolution
-from nqrestore.operators.compiled import kernel
+from nqrestore.operators.compiled import kernel, spread
 from nqrestore.solvers.linear import conjugate_gradients
 from nqrestore.solvers.splits import Split
 
-CG_STEPS = 4
-CG_TOL = 0.2
+# A rough solve is enough, since the next iteration takes up what this one leaves.
+_CG_STEPS = 3
+_CG_TOLERANCE = 0.2
 
 
 class ImageStep:
     """The general step. `data` is the fidelity's split, or None for an l2 fidelity taken whole."""
 
-    def __init__(self, problem: Problem, data: Split | None, splits: Sequence[Split]) -> None:
-        self.problem, self.data, self.splits = problem, data, splits
-        self.basis = problem.operator.basis()
-        spectra = [term.spectrum(self.basis) for term in self._operators()]
-        self.match = min(spectrum.match for spectrum in spectra)
+    def __init__(
+        self,
+        problem: Problem,
+        data: Split | None,
+        splits: Sequence[Split],
+        basis: Basis,
+        spectra: Sequence[Spectrum],
+    ) -> None:
+        self._problem, self._data, self._splits, self._basis = problem, data, splits, basis
+        self._rough = any(spectrum.match is Match.ROUGH for spectrum in spectra)
         self._spectra = [np.asarray(spectrum.values, problem.dtype) for spectrum in spectra]
-
-    def _operators(self):
-        return [self.problem.operator, *(split.operator for split in self.splits)]
-
-    def _penalties(self) -> list[float]:
-        return [self.data.penalty if self.data else 1.0, *(split.penalty for split in self.splits)]
+        self._penalties: list[float] = []
 
     def refresh(self, image: Array) -> None:
-        """Take up new penalties, and shed the rounding errors of what is updated recursively."""
-        diagonal = sum(
-            p * values for p, values in zip(self._penalties(), self._spectra, strict=True)
-        )
-        # A wave that no term sees has no force on it either.
-        self.inverse = 1 / np.where(diagonal > 0, diagonal, np.inf).astype(image.dtype)
-        self.residual = self.problem.operator.forward(image) - self.problem.data
+        """Begin at an image, or shed the rounding errors of what is updated step by step."""
+        self._residual = self._problem.operator.forward(image) - self._problem.data
 
     def __call__(self, image: Array, force: Array) -> Array:
         """The change of the image, given the force of every split but the data's."""
-        operator = self.problem.operator
+        penalties = [self._data.penalty if self._data else 1.0, *(s.penalty for s in self._splits)]
+        if penalties != self._penalties:
+            terms = zip(penalties, self._spectra, strict=True)
+            diagonal = np.asarray(sum(penalty * values for penalty, values in terms))
+            # A wave that no term sees has no force on it either.
+            self._inverse = 1 / np.where(diagonal > 0, diagonal, np.inf).astype(image.dtype)
+            self._penalties = penalties
+        return self._change(force)
+
+    def _change(self, force: Array) -> Array:
+        operator = self._problem.operator
         add_scaled(force, 1, operator.adjoint(self._data_force()))
-        if self.match is Match.ROUGH:
-            change, _ = conjugate_gradients(
-                self._matrix, force, self._precondition, tolerance=CG_TOL, max_steps=CG_STEPS
-            )
-        else:
-            change = self._precondition(force)
-        add_scaled(self.residual, 1, operator.forward(change))
+        change = self._iterate(force)[0] if self._rough else self._precondition(force)
+        add_scaled(self._residual, 1, operator.forward(change))
         return change
 
     def _data_force(self) -> Array:
-        if self.data:
-            return self.data.advance(self.residual.copy())
-        return -self.problem.weigh(self.residual)
+        if self._data:
+            return self._data.advance(self._residual.copy())
+        return -self._problem.weigh(self._residual)
 
     def _precondition(self, force: Array) -> Array:
-        return self.basis.filter(force, self.inverse)
+        return self._basis.filter(force, self._inverse)
 
-    def _data_matrix(self, change: Array) -> Array:
-        operator = self.problem.operator
-        if self.data:
-            return self.data.penalty * operator.normal(change)
-        if self.problem.weights is None:
-            return operator.normal(change)
-        return operator.adjoint(self.problem.weigh(operator.forward(change)))
-
-    def _splits_matrix(self, change: Array, total: Array) -> Array:
-        for split in self.splits:
-            add_scaled(total, split.penalty, split.operator.normal(change))
-        return total
+    def _iterate(self, force: Array) -> tuple[Array, Array]:
+        return conjugate_gradients(
+            self._matrix, force, self._precondition, tolerance=_CG_TOLERANCE, max_steps=_CG_STEPS
+        )
 
     def _matrix(self, change: Array) -> Array:
-        return self._splits_matrix(change, self._data_matrix(change))
+        operator = self._problem.operator
+        if self._data:
+            total = self._data.penalty * operator.normal(change)
+        elif self._problem.weights is None:
+            total = operator.normal(change)
+        else:
+            total = operator.adjoint(self._problem.weigh(operator.forward(change)))
+        return self._add_splits(change, total)
+
+    def _add_splits(self, change: Array, total: Array) -> Array:
+        for split in self._splits:
+            add_scaled(total, split.penalty, split.operator.normal(change))
+        return total
 
 
 class KrylovStep(ImageStep):
@@ -89,29 +95,31 @@ class KrylovStep(ImageStep):
 
     def refresh(self, image: Array) -> None:
         super().refresh(image)
-        self._force = self.problem.operator.adjoint(self._data_force())
+        self._force = self._problem.operator.adjoint(self._data_force())
 
-    def __call__(self, image: Array, force: Array) -> Array:
+    def _change(self, force: Array) -> Array:
         add_scaled(force, 1, self._force)
-        change, left = conjugate_gradients(
-            self._matrix, force, self._precondition, tolerance=CG_TOL, max_steps=CG_STEPS
-        )
-        self._force += self._splits_matrix(change, left - force)
+        change, left = self._iterate(force)
+        self._force += self._add_splits(change, left - force)
         return change
 
 
 @kernel
-def _balance(
+def _solve_diagonal(
     start: int, stop: int, force: Array, data_force: Array, power: Array, inverse: Array
 ) -> None:
     """Turn `force` into the change, and take the change's effect off `data_force`."""
+    gain, damping = power[start:stop], inverse[start:stop]
     for channel in range(force.shape[0]):
         total, pull = force[channel, start:stop], data_force[channel, start:stop]
-        gain, damping = power[start:stop], inverse[start:stop]
         for i in range(total.size):
             change = (total[i] + pull[i]) * damping[i]
             total[i] = change
             pull[i] -= gain[i] * change
+
+
+def _rows(coefficients: Array) -> Array:
+    return coefficients.reshape(len(coefficients), -1)
 
 
 class DiagonalStep(ImageStep):
@@ -119,42 +127,54 @@ class DiagonalStep(ImageStep):
 
     def refresh(self, image: Array) -> None:
         super().refresh(image)
-        self._force = self.basis.analyse(self.problem.operator.adjoint(self._data_force()))
-        del self.residual
+        self._force = self._basis.analyse(self._problem.operator.adjoint(self._data_force()))
+        self._spectra[0] = np.broadcast_to(self._spectra[0], self._force.shape[1:]).copy()
+        del self._residual
 
-    def __call__(self, image: Array, force: Array) -> Array:
-        coefficients = self.basis.analyse(force)
-        coefficients += self._force
-        coefficients *= self.inverse
-        self._force -= self._spectra[0] * coefficients
-        return self.basis.synthesise(coefficients)
+    def _change(self, force: Array) -> Array:
+        coefficients = self._basis.analyse(force)
+        diagonals = self._spectra[0].ravel(), self._inverse.ravel()
+        arrays = _rows(coefficients), _rows(self._force), *diagonals
+        spread(_solve_diagonal, self._inverse.size, 3 * len(coefficients), *arrays)
+        return self._basis.synthesise(coefficients)
+
+
+@kernel
+def _solve_convolution(
+    start: int, stop: int, force: Array, data_force: Array, transfer: Array, inverse: Array
+) -> None:
+    """Turn `force` into the change, and `data_force` into the change's blur."""
+    response, damping = transfer[start:stop], inverse[start:stop]
+    for channel in range(force.shape[0]):
+        total, seen = force[channel, start:stop], data_force[channel, start:stop]
+        for i in range(total.size):
+            change = (total[i] + response[i].conjugate() * seen[i]) * damping[i]
+            total[i] = change
+            seen[i] = response[i] * change
 
 
 class ConvolutionStep(ImageStep):
     """For a convolution with a split fidelity: K', the solve and K share their transforms."""
 
-    def __call__(self, image: Array, force: Array) -> Array:
-        blur = self.problem.operator
+    def _change(self, force: Array) -> Array:
+        blur = self._problem.operator
         assert isinstance(blur, Convolution)
-        waves, transfer = blur.waves, blur.transfer(image.dtype)
-        seen = waves.analyse(self._data_force())
-        coefficients = waves.analyse(force)
-        seen *= transfer.conj()
-        coefficients += seen
-        coefficients *= self.inverse
-        np.multiply(coefficients, transfer, out=seen)
-        add_scaled(self.residual, 1, waves.synthesise(seen, blur.data_shape[1:]))
-        return waves.synthesise(coefficients)
+        seen, coefficients = blur.waves.analyse(self._data_force()), blur.waves.analyse(force)
+        diagonals = blur.transfer(force.dtype).ravel(), self._inverse.ravel()
+        arrays = _rows(coefficients), _rows(seen), *diagonals
+        spread(_solve_convolution, self._inverse.size, 4 * len(seen), *arrays)
+        add_scaled(self._residual, 1, blur.waves.synthesise(seen, blur.data_shape[1:]))
+        return blur.waves.synthesise(coefficients)
 
 
 def image_step(problem: Problem, data: Split | None, splits: Sequence[Split]) -> ImageStep:
     """The fastest step that the problem's structure allows."""
-    step = ImageStep(problem, data, splits)
-    if step.match is Match.ROUGH:
+    basis = problem.operator.basis()
+    spectra = [each.spectrum(basis) for each in (problem.operator, *(s.operator for s in splits))]
+    if any(spectrum.match is Match.ROUGH for spectrum in spectra):
         kind = ImageStep if data else KrylovStep
     elif data:
         kind = ConvolutionStep if isinstance(problem.operator, Convolution) else ImageStep
     else:
         kind = DiagonalStep
-    step.__class__ = kind
-    return step
+    return kind(problem, data, splits, basis, spectra)

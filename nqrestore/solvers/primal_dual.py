@@ -1,15 +1,150 @@
 """TV denoising by Chambolle and Pock's accelerated primal-dual method.
 
-It needs more iterations than ADMM, but each is two passes over memory and no transform.
+It needs more iterations than ADMM, but each is two passes over memory and no transform. Kernels
+take the image as (channel, z, y, x) and the dual field as (channel, axis, z, y, x).
 """
 
+import math
 from collections.abc import Iterator
 
-from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array
+import numpy as np
+
+from nqrestore.energy.problem import Energy, Problem
+from nqrestore.errors import InputError
+from nqrestore.operators.arrays import Array, as_volume
+from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.solvers.driver import Step
+from nqrestore.solvers.driver import Step, relative_change
+
+# The first primal step, and the share of the fidelity's strong convexity that speeds things up.
+_FIRST_STEP, _ACCELERATION = 2.0, 0.5
+
+
+@kernel
+def _line_norms(lines: Array, isotropic: bool, out: Array) -> None:
+    """The norms of (channel, axis, x) values into (axis, x); only row 0 if axes share a norm."""
+    out[:] = 0
+    for c in range(lines.shape[0]):
+        for axis in range(lines.shape[1]):
+            row = 0 if isotropic else axis
+            for x in range(lines.shape[2]):
+                out[row, x] += lines[c, axis, x] * lines[c, axis, x]
+    for row in range(1 if isotropic else len(out)):
+        for x in range(out.shape[1]):
+            out[row, x] = np.sqrt(out[row, x])
+
+
+@kernel
+def _dual_step(
+    start: int, stop: int, dual: Array, ahead: Array, steps: Array, radius: float, isotropic: bool
+) -> None:
+    """dual += differences of `ahead` times `steps`, projected back onto the ball."""
+    channels, axes, _, height, width = dual.shape
+    moved = np.empty((channels, axes, width), dual.dtype)
+    norms = np.empty((axes, width), dual.dtype)
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        for c in range(channels):
+            for axis in range(axes):
+                line_differences(ahead, c, z, y, axis, steps, False, moved[c, axis])
+                for x in range(width):
+                    moved[c, axis, x] += dual[c, axis, z, y, x]
+        _line_norms(moved, isotropic, norms)
+        for row in range(1 if isotropic else axes):
+            for x in range(width):
+                norms[row, x] = radius / max(norms[row, x], radius)
+        for c in range(channels):
+            for axis in range(axes):
+                row = 0 if isotropic else axis
+                for x in range(width):
+                    dual[c, axis, z, y, x] = moved[c, axis, x] * norms[row, x]
+
+
+@kernel
+def _primal_step(
+    start: int,
+    stop: int,
+    image: Array,
+    ahead: Array,
+    dual: Array,
+    data: Array,
+    steps: Array,
+    numbers: Array,
+) -> tuple[float, float]:
+    """Move the image and extrapolate it into `ahead`; returns the squared change and norm."""
+    share, momentum, low, high = numbers[0], numbers[1], numbers[2], numbers[3]
+    channels, _, height, width = image.shape
+    pull = np.empty(width, image.dtype)
+    change = size = 0.0
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        for c in range(channels):
+            line_divergence(dual, c, z, y, steps, False, pull)
+            changes = sizes = image.dtype.type(0)
+            for x in range(width):
+                old = image[c, z, y, x]
+                new = min(max(old + share * (data[c, z, y, x] - pull[x] - old), low), high)
+                image[c, z, y, x], ahead[c, z, y, x] = new, new + momentum * (new - old)
+                changes += (new - old) * (new - old)
+                sizes += new * new
+            change, size = change + changes, size + sizes
+    return change, size
+
+
+@kernel
+def _energy_sums(
+    start: int, stop: int, image: Array, data: Array, steps: Array, isotropic: bool
+) -> tuple[float, float]:
+    """The squared residual and the total variation, in one pass."""
+    channels, _, height, width = image.shape
+    differences = np.empty((channels, steps.size, width), image.dtype)
+    norms = np.empty((steps.size, width), image.dtype)
+    squares = variation = 0.0
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        misses = jumps = image.dtype.type(0)
+        for c in range(channels):
+            for axis in range(steps.size):
+                line_differences(image, c, z, y, axis, steps, False, differences[c, axis])
+            for x in range(width):
+                misses += (image[c, z, y, x] - data[c, z, y, x]) ** 2
+        _line_norms(differences, isotropic, norms)
+        for row in range(1 if isotropic else steps.size):
+            for x in range(width):
+                jumps += norms[row, x]
+        squares, variation = squares + misses, variation + jumps
+    return squares, variation
 
 
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
-    raise NotImplementedError
+    if problem.weights is not None:
+        raise InputError(
+            "'primal-dual' cannot take missing pixels. Use an algorithm that can: admm."
+        )
+    (term,) = problem.regularizers
+    gradient, real = term.transform, problem.dtype.type
+    assert isinstance(gradient, Gradient)
+    result = problem.clip(start).copy()
+    image, data, steps = as_volume(result), as_volume(problem.data), np.array(gradient.steps, real)
+    ahead, dual = image.copy(), np.zeros((len(image), steps.size, *image.shape[1:]), real)
+    low, high = problem.bounds or (-math.inf, math.inf)
+    radius, isotropic = real(max(term.weight, 1e-18)), gradient.isotropic
+    lines = image.shape[1] * image.shape[2]
+    cost = image.size // lines
+
+    def energy() -> Energy:
+        sums = spread(_energy_sums, lines, cost, image, data, steps, isotropic)
+        squares, variation = map(math.fsum, zip(*sums, strict=True))
+        return Energy(squares / 2, term.weight * variation)
+
+    step = _FIRST_STEP
+    while True:
+        dual_step = real(1 / (step * 4 * np.sum(steps**2)))
+        spread(_dual_step, lines, cost, dual, ahead, dual_step * steps, radius, isotropic)
+        momentum = 1 / math.sqrt(1 + 2 * _ACCELERATION * step)
+        numbers = np.array([step / (1 + step), momentum, low, high], real)
+        sums = spread(_primal_step, lines, cost, image, ahead, dual, data, steps, numbers)
+        step *= momentum
+        change, size = (math.sqrt(math.fsum(part)) for part in zip(*sums, strict=True))
+        yield Step(result, change=relative_change(change, size), energy=energy)

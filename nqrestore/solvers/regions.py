@@ -6,6 +6,7 @@ from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.problem import Problem
 from nqrestore.operators.arrays import Array, as_volume
 from nqrestore.operators.compiled import kernel
+from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import conjugate_gradients
 
 #: Neighbours closer than this share of the contrast belong to one region.
@@ -28,16 +29,15 @@ def _label(image: Array, limit: float) -> Array:
     channels, depth, height, width = image.shape
     pixels = image.reshape(channels, -1)
     parents = np.arange(depth * height * width)
-    for item in range(parents.size):
-        for stride, size in ((1, width), (width, height), (width * height, depth)):
-            if item // stride % size == 0:
-                continue
-            distance = 0.0
-            for c in range(channels):
-                distance += (pixels[c, item] - pixels[c, item - stride]) ** 2
-            if distance <= limit * limit:
-                a, b = _root(parents, item), _root(parents, item - stride)
-                parents[max(a, b)] = min(a, b)
+    for item, (z, y, x) in enumerate(np.ndindex(depth, height, width)):
+        for place, stride in ((x, 1), (y, width), (z, width * height)):
+            if place > 0:
+                distance = 0.0
+                for c in range(channels):
+                    distance += (pixels[c, item] - pixels[c, item - stride]) ** 2
+                if distance <= limit * limit:
+                    a, b = _root(parents, item), _root(parents, item - stride)
+                    parents[max(a, b)] = min(a, b)
     count = 0
     for item in range(parents.size):
         if parents[item] == item:
@@ -60,6 +60,23 @@ def region_sums(image: Array, labels: Array) -> Array:
     return np.array(sums, image.dtype)
 
 
+def flatten_regions(problem: Problem, image: Array) -> Array:
+    """The image with its nearly flat regions made flat, if that lowers the energy.
+
+    A solver only approaches flatness, and a concave potential charges dearly for what remains.
+    """
+    if not any(isinstance(term.transform, Gradient) for term in problem.regularizers):
+        return image
+    best, lowest = image, problem.energy(image).total
+    for share in (3e-4, 3e-3):
+        labels = label_regions(image, share * problem.contrast)
+        means = region_sums(image, labels) / np.bincount(labels.ravel()).astype(image.dtype)
+        flat = problem.clip(means.take(labels, axis=1))
+        if (energy := problem.energy(flat).total) < lowest:
+            best, lowest = flat, energy
+    return best
+
+
 def refit_regions(problem: Problem, image: Array) -> Array:
     """The image with each flat region at the one value that fits the data best.
 
@@ -74,7 +91,7 @@ def refit_regions(problem: Problem, image: Array) -> Array:
     counted = np.broadcast_to(1 if problem.weights is None else problem.weights, problem.data.shape)
 
     def improve(values: Array) -> Array:
-        residual = problem.data - operator.forward(values[:, labels])
+        residual = problem.data - operator.forward(values.take(labels, axis=1))
         sigma = 1.5 * float(np.median(np.abs(residual[counted > 0])))
         weights = counted.astype(image.dtype)
         if robust:
@@ -86,7 +103,7 @@ def refit_regions(problem: Problem, image: Array) -> Array:
             return region_sums(operator.adjoint(weights * data), labels)
 
         change, _ = conjugate_gradients(
-            lambda step: gather(operator.forward(step[:, labels])) + damping * step,
+            lambda step: gather(operator.forward(step.take(labels, axis=1))) + damping * step,
             gather(residual),
             lambda sums: sums / (gain * areas + damping),
             tolerance=1e-3,
@@ -96,4 +113,4 @@ def refit_regions(problem: Problem, image: Array) -> Array:
 
     for _ in range(4 if robust else 2):
         values = improve(values)
-    return problem.clip(np.ascontiguousarray(values[:, labels]))
+    return problem.clip(values.take(labels, axis=1))

@@ -19,6 +19,11 @@ class AdmmParameters(Parameters):
     stages: Count | Auto = "auto"
 
 
+def _one_nonlocal_term(model: Model) -> str | None:
+    several = sum(term.kind == "lq-nonlocal" for term in model.terms) > 1
+    return "more than one lq-nonlocal term" if several else None
+
+
 def _plain_tv_only(model: Model) -> str | None:
     term, *others = model.terms
     if others:
@@ -34,6 +39,7 @@ ADMM = Algorithm(
     "nqrestore.solvers.admm:solve",
     AdmmParameters,
     bounds=True,
+    limit=_one_nonlocal_term,
 )
 PRIMAL_DUAL = Algorithm(
     "primal-dual",
@@ -86,7 +92,5 @@ def check_pairing(algorithm: Algorithm, model: Model) -> None:
     """Refuse a model that the algorithm cannot solve, naming those that can."""
     if objection := algorithm.objection(model):
         fitting = [a.name for a in _BUILT_IN if a is not DIRECT and not a.objection(model)]
-        raise InputError(
-            f"'{algorithm.name}' cannot take {objection}. "
-            f"Use an algorithm that can: {', '.join(fitting)}."
-        )
+        fix = f"Use an algorithm that can: {', '.join(fitting)}." if fitting else "None can."
+        raise InputError(f"'{algorithm.name}' cannot take {objection}. {fix}")

@@ -35,6 +35,7 @@ class Split(ABC):
         self.copy = mapped
         self.multiplier = np.zeros_like(mapped)
         self.motion = Motion(0.0, 0.0, 0.0, 0.0)
+        self._first_penalty = penalty
 
     @abstractmethod
     def advance(self, mapped: Array) -> Array:
@@ -53,6 +54,19 @@ class Split(ABC):
     def set_penalty(self, penalty: float) -> None:
         self.multiplier *= self.penalty / penalty
         self.penalty = penalty
+
+    def balance(self, bias: float) -> None:
+        """Move the penalty towards where the relative primal and dual residuals are in a ratio.
+
+        A larger bias settles on a larger penalty.
+        """
+        gap, move, copy, multiplier = self.motion
+        if gap > 0 and multiplier > 0:
+            primal, dual = math.sqrt(gap / max(copy, gap)), math.sqrt(move / multiplier)
+            factor = math.sqrt(min(max(bias * primal / max(dual, 1e-30), 0.25), 4))
+            drift = self.penalty * factor / self._first_penalty
+            if not 0.8 < factor < 1.25 and 1e-3 < drift < 1e3:
+                self.set_penalty(self.penalty * factor)
 
 
 class ProxSplit(Split):
@@ -145,7 +159,7 @@ def _shrink(
 class ShrinkSplit(Split):
     """sum of weights * potential(|z|), for a concave or quadratic potential, by shrinkage.
 
-    The magnitude is the norm over the first axis of `groups(z)`.
+    The magnitude is the norm over the first axis, once z is reshaped to `group` rows.
     """
 
     def __init__(
