@@ -107,7 +107,8 @@ def write_options(path: Path, template: Picture) -> dict[str, Any]:
         options |= {"photometric": "rgb", "planarconfig": "separate"}
     codes = axes.replace("c", "s" if planar or axes.endswith("c") else "k")
     codes = codes.upper().replace("K", "C")
-    standard = set(axes) <= set("tzkyxc") and len(set(codes)) == len(codes)
+    # In the other dialects, tifffile would take a width of one pixel for the samples.
+    standard = set(axes) <= set("tzkyxc") and len(set(codes)) == len(codes) and shape[-1] > 1
     wants_ome = ".ome." in path.name.lower() or "ome" in headers
     if standard and wants_ome and pixels.dtype not in (np.int64, np.uint64):
         return options | _ome_options(template, codes)

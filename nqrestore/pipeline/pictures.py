@@ -56,7 +56,7 @@ class PictureSource(Source):
         self._picture = picture
 
         self._tiles, side = plan_tiles(config, picture, tuple(self._factors.values()), self._psf)
-        self.config = config.but(tile=side)
+        self.config = config.but(tile=side if len(self._tiles) > 1 else "whole")
         self.count = self._layout.count * len(self._tiles)
         if len(self._tiles) > 1:
             self.remark = f"{len(self._tiles)} tiles of up to {side} pixels a side"
