@@ -29,8 +29,9 @@ from nqrestore.solvers.splitting import FIRST_SMOOTHING, bounds_split, data_spli
 _LAST_SMOOTHING = 1e-3
 # The most that the slope at zero rises from one stage to the next, within these many stages.
 _SLOPE_RATIO, _FEWEST_STAGES, _MOST_STAGES = 1.5, 3, 8
-# The most iterations of the convex stage and of each later one but the last.
-_FIRST_LENGTH, _STAGE_LENGTH = 60, 20
+# The most iterations of the convex stage and of each later one but the last. Only severe
+# undersampling uses them all.
+_FIRST_LENGTH, _STAGE_LENGTH = 60, 80
 # Iterations between reweightings, or between adjustments of the penalties.
 _INTERVAL = 5
 _REGULARIZER_BIAS, _DATA_BIAS = 3.0, 0.7
@@ -90,7 +91,7 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
 
             begun = iteration >= 2
             yield Step(image, number, begun and stage.length is None, change, polish=polish)
-            if begun and stage.length and change < 3 * parameters.tolerance:
+            if begun and stage.length and change < min(iteration, 7) * parameters.tolerance:
                 break
 
 
@@ -127,9 +128,10 @@ def _schedule(problem: Problem, parameters: AdmmParameters) -> list[Stage]:
     # As the root of the curvature of t^(1/2), and for a steeper potential no faster than that.
     growth = min(math.exp(1.5 * rises[-1]), (FIRST_SMOOTHING / _LAST_SMOOTHING) ** 0.75)
     # A low iteration limit shortens every stage, so that the last is still reached.
-    share = min(1, 0.8 * parameters.max_iterations / (_FIRST_LENGTH + _STAGE_LENGTH * stages))
-    lengths = [max(1, int(share * n)) for n in [_FIRST_LENGTH] + [_STAGE_LENGTH] * (stages - 1)]
+    first = min(_FIRST_LENGTH, math.ceil(0.2 * parameters.max_iterations))
+    later = min(_STAGE_LENGTH, math.ceil(0.6 * parameters.max_iterations / stages))
+    lengths = [first, *[later] * (stages - 1), None]
     return [
         Stage(smoothing, growth ** (1 / stages) if number else 1.0, length)
-        for number, (smoothing, length) in enumerate(zip(chosen, [*lengths, None], strict=True))
+        for number, (smoothing, length) in enumerate(zip(chosen, lengths, strict=True))
     ]
