@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from nqrestore.solvers.driver import Step
 
 # What a solve takes, roughly, when its algorithm cannot say.
-_USUAL_ITERATIONS = 100
+_USUAL_ITERATIONS = 150
 # In seconds: the least work that shows a pace, and the least wait that is worth announcing.
 _SAMPLE = 2
 _LONG = 15

@@ -37,7 +37,7 @@ class Match(NamedTuple):
 
 def exists(name: str) -> bool:
     """Whether there is such a file or folder. A BART name may lack its suffix."""
-    return any(map(os.path.exists, (split_name(name)[0], f"{name}.cfl")))
+    return os.path.exists(split_name(name)[0]) or os.path.exists(f"{name}.cfl")  # noqa: PTH110
 
 
 def is_glob(name: str, folder: str) -> bool:

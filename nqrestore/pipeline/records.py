@@ -31,7 +31,7 @@ def write_log(path: Path, history: list[Record]) -> None:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(Record._fields[columns])
         table.writerows(
-            ["" if value is None else f"{value:.10g}" for value in record[columns]]
+            ["" if value is None else f"{value:.10g}" for value in list(record)[columns]]
             for record in history
         )
 

@@ -56,9 +56,8 @@ class Processes(Workers):
             self._end(pipe)
 
     def _assign(self, assignment: _Assignment) -> None:
-        idle = (pipe for pipe in self._processes if pipe not in self._busy)
-        fresh = assignment.tries > 1
-        pipe = self._start() if fresh else next(idle, None) or self._start()
+        idle = [pipe for pipe in self._processes if pipe not in self._busy]
+        pipe = idle[0] if idle and assignment.tries == 1 else self._start()
         self._busy[pipe] = assignment
         with suppress(OSError):  # `collect` finds out that the process is dead.
             pipe.send(assignment.task)

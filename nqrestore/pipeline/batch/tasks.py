@@ -43,7 +43,7 @@ class ItemTask:
         ledger = Ledger(self.config, inputs) if self.receipt and self.config.main_output else None
         if ledger and self.resume and (earlier := ledger.earlier_outcome()):
             return earlier
-        result = run_job(_share(self.config, self.sharing), inputs, listener, solve_pieces)
+        result = run_job(share_machine(self.config, self.sharing), inputs, listener, solve_pieces)
         outcome = Outcome(
             result.summary,
             result.misses,
@@ -84,7 +84,7 @@ def _all_or_nothing(solver: "PieceSolver") -> Iterator["Piece"]:
         yield piece
 
 
-def _share(config: Config, sharing: int) -> Config:
+def share_machine(config: Config, sharing: int) -> Config:
     """The config with its share of the cores and the memory, where it does not set them."""
     from nqrestore.operators.compiled import available_threads
     from nqrestore.pipeline.memory import default_budget
@@ -131,5 +131,5 @@ def _open(job: _Job) -> "PieceSolver":
 def _solve_piece(job: _Job, index: int) -> "Piece":
     from nqrestore.operators.compiled import set_threads
 
-    set_threads(_share(job.config, job.sharing).threads)
+    set_threads(share_machine(job.config, job.sharing).threads)
     return _open(job).solve(index)

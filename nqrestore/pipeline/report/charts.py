@@ -56,7 +56,7 @@ class Chart:
 def history_charts(history: Sequence[Record]) -> list[Chart]:
     """The energy, and the PSNR where there was a reference."""
     iterations = np.array([record.iteration for record in history])
-    columns = {
+    columns: dict[str, Sequence[float | None]] = {
         "Energy by iteration": [record.energy for record in history],
         "PSNR in dB by iteration": [record.psnr for record in history],
     }

@@ -125,7 +125,7 @@ class _Plane:
         flat = flat[(slice(None, None, self._step),) * len(self._shown)]
         flat = (np.abs(flat) if np.iscomplexobj(flat) else flat).astype(np.float64)
         colour = flat.ndim == 3 and flat.shape[-1] == 3
-        return flat.mean(axis=-1) if "c" in self._axes and not colour else flat
+        return np.asarray(flat.mean(axis=-1) if "c" in self._axes and not colour else flat)
 
 
 def _window(pixels: Array) -> tuple[float, float]:
