@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# Test workers already fill the cores, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -34,7 +34,9 @@ _SLOPE_RATIO, _FEWEST_STAGES, _MOST_STAGES = 1.5, 3, 8
 _FIRST_LENGTH, _STAGE_LENGTH = 60, 80
 # Iterations between reweightings, or between adjustments of the penalties.
 _INTERVAL = 5
-_REGULARIZER_BIAS, _DATA_BIAS = 3.0, 0.7
+# The arguments of `Split.balance`. Where the data is fitted exactly its copy stands still, which
+# would drive its penalty up without end.
+_REGULARIZER_BALANCE, _DATA_BALANCE = (3.0, 1000.0), (0.7, 10.0)
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
                     if number:
                         split.graduate(stage.smoothing)
                     elif adaptive:
-                        split.balance(_DATA_BIAS if split is data else _REGULARIZER_BIAS)
+                        split.balance(*(_DATA_BALANCE if split is data else _REGULARIZER_BALANCE))
 
             force = splits[0].pull(image)
             for split in splits[1:]:

@@ -55,17 +55,17 @@ class Split(ABC):
         self.multiplier *= self.penalty / penalty
         self.penalty = penalty
 
-    def balance(self, bias: float) -> None:
+    def balance(self, bias: float, most: float) -> None:
         """Move the penalty towards where the relative primal and dual residuals are in a ratio.
 
-        A larger bias settles on a larger penalty.
+        A larger bias settles on a larger penalty, of at most `most` times the first.
         """
         gap, move, copy, multiplier = self.motion
         if gap > 0 and multiplier > 0:
             primal, dual = math.sqrt(gap / max(copy, gap)), math.sqrt(move / multiplier)
             factor = math.sqrt(min(max(bias * primal / max(dual, 1e-30), 0.25), 4))
             drift = self.penalty * factor / self._first_penalty
-            if not 0.8 < factor < 1.25 and 1e-3 < drift < 1e3:
+            if not 0.8 < factor < 1.25 and 1e-3 < drift < most:
                 self.set_penalty(self.penalty * factor)
 
 
