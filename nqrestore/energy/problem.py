@@ -7,7 +7,7 @@ import numpy as np
 
 from nqrestore.energy.fidelities import Fidelity
 from nqrestore.energy.potentials import Potential
-from nqrestore.operators.arrays import Array, magnitudes
+from nqrestore.operators.arrays import Array, over_magnitudes
 from nqrestore.operators.base import Operator
 
 
@@ -20,9 +20,11 @@ class Regularizer:
     transform: Operator
 
     def value(self, image: Array) -> float:
-        terms = self.potential.value(magnitudes(self.transform.forward(image)))
         # NumPy sums pairwise, which is accurate enough in single precision and much faster.
-        return self.weight * float(terms.sum())
+        sums = over_magnitudes(
+            self.transform.forward(image), lambda _, t: float(self.potential.value(t).sum())
+        )
+        return self.weight * sum(sums)
 
 
 class Energy(NamedTuple):

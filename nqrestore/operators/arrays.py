@@ -6,12 +6,13 @@ solver needs a complex case. Data may have any shape and may be complex.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import Result, kernel, spread
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
@@ -48,6 +49,23 @@ def with_precision(array: Array, dtype: np.dtype[Any]) -> Array:
     real = np.finfo(dtype).dtype
     wanted = np.result_type(real, np.complex64) if np.iscomplexobj(array) else real
     return np.ascontiguousarray(array, wanted)
+
+
+def reframed(array: Array, shape: Shape) -> Array:
+    """A new array of a shape that holds this one's first corner, with zeros beyond it."""
+    result = np.empty(shape, array.dtype)
+    shared = tuple(map(slice, map(min, array.shape, shape)))
+    longest = int(np.argmax(shape[:-1])) if len(shape) > 1 else 0
+    source, target = np.moveaxis(array[shared], longest, 0), np.moveaxis(result[shared], longest, 0)
+
+    def copy(start: int, stop: int) -> None:
+        target[start:stop] = source[start:stop]
+
+    # A copy is so quick that only a large one repays a thread.
+    spread(copy, len(source), source[0].size // 4)
+    for axis, part in enumerate(shared):
+        result[(*shared[:axis], slice(part.stop, None))] = 0
+    return result
 
 
 @kernel
@@ -95,26 +113,32 @@ def add_scaled(target: Array, factor: float, other: Array) -> None:
 
 
 @kernel
-def block_norms(groups: Array, first: int, out: Array) -> None:
+def _norms(groups: Array, first: int, out: Array) -> None:
     """Fill `out` with the norms of the columns of a (group, item) array, from `first` on."""
-    out[:] = 0
-    for member in range(groups.shape[0]):
-        values = groups[member, first : first + out.size]
-        for i in range(out.size):
-            out[i] += values[i] * values[i]
-    for i in range(out.size):
-        out[i] = np.sqrt(out[i])
+    for offset in range(0, out.size, BLOCK):
+        block = out[offset : offset + BLOCK]
+        block[:] = 0
+        for member in range(groups.shape[0]):
+            values = groups[member, first + offset : first + offset + block.size]
+            for i in range(block.size):
+                block[i] += values[i] * values[i]
+        for i in range(block.size):
+            block[i] = np.sqrt(block[i])
 
 
-@kernel
-def _magnitudes(start: int, stop: int, groups: Array, out: Array) -> None:
-    for first in range(start, stop, BLOCK):
-        block_norms(groups, first, out[first : min(first + BLOCK, stop)])
+def over_magnitudes(groups: Array, function: Callable[[slice, Array], Result]) -> list[Result]:
+    """Call `function(items, norms)` in threads, on ranges of the norms over the first axis."""
+    columns = np.ascontiguousarray(groups).reshape(len(groups), -1)
+
+    def on_range(start: int, stop: int) -> Result:
+        norms = np.empty(stop - start, groups.dtype)
+        _norms(columns, start, norms)
+        return function(slice(start, stop), norms)
+
+    return spread(on_range, columns.shape[1], len(groups))
 
 
 def magnitudes(groups: Array) -> Array:
     """The Euclidean norm over the first axis of a real array."""
-    columns = np.ascontiguousarray(groups).reshape(len(groups), -1)
-    out = np.empty(columns.shape[1], groups.dtype)
-    spread(_magnitudes, out.size, len(groups), columns, out)
-    return out.reshape(groups.shape[1:])
+    parts = over_magnitudes(groups, lambda _, norms: norms)
+    return np.concatenate(parts).reshape(groups.shape[1:])

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import fft
 
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.operators.arrays import Array, Shape, reframed
 from nqrestore.operators.compiled import threads
 
 # Smaller transforms run faster on one thread.
@@ -88,7 +88,8 @@ class Waves(Basis):
 
     def analyse(self, image: Array) -> Array:
         """Also takes an array smaller than the image, as its first corner."""
-        return np.asarray(fft.rfftn(image, self.padded, self.axes, workers=fft_workers(image)))
+        whole = _with_sides(image, self.padded)
+        return np.asarray(fft.rfftn(whole, axes=self.axes, workers=fft_workers(image)))
 
     def synthesise(self, coefficients: Array, shape: Shape | None = None) -> Array:
         """`shape` asks for a smaller first corner than the whole image."""
@@ -99,4 +100,9 @@ class Waves(Basis):
             coefficients = fft.ifft(coefficients, axis=axis, overwrite_x=True, workers=workers)
             coefficients = coefficients[(..., slice(size), *[slice(None)] * (-axis - 1))]
         image = fft.irfft(coefficients, self.padded[-1], workers=workers)
-        return np.ascontiguousarray(image[..., : shape[-1]])
+        return _with_sides(image, shape)
+
+
+def _with_sides(array: Array, sides: Shape) -> Array:
+    shape = array.shape[: -len(sides)] + sides
+    return array if shape == array.shape else reframed(array, shape)

@@ -8,7 +8,7 @@ gives the same sums on any number of threads, because the ranges do not depend o
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -90,6 +90,11 @@ def spread(
     for other in others:
         results += other.result()
     return results
+
+
+def totals(sums: Iterable[Iterable[float]]) -> list[float]:
+    """Add up, place by place, the tuples that the ranges of a `spread` returned."""
+    return [sum(parts) for parts in zip(*sums, strict=True)]
 
 
 class CompileClock(event.Listener):  # type: ignore[misc]

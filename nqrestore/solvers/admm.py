@@ -18,7 +18,8 @@ from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.lq_nonlocal import NonlocalRegularizer
 from nqrestore.energy.potentials import Potential
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, add_scaled, norm
+from nqrestore.operators.arrays import BLOCK, Array, add_scaled
+from nqrestore.operators.compiled import kernel, spread, totals
 from nqrestore.solvers.driver import Step, relative_change
 from nqrestore.solvers.image_steps import image_step
 from nqrestore.solvers.regions import flatten_regions
@@ -86,15 +87,34 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
             force = splits[0].pull(image)
             for split in splits[1:]:
                 add_scaled(force, 1, split.pull(image))
-            move = step(image, force)
-            add_scaled(image, 1, move)
-            change = relative_change(norm(move), norm(image))
-            del force, move
+            change = _move(image, step(image, force))
+            del force
 
             begun = iteration >= 2
             yield Step(image, number, begun and stage.length is None, change, polish=polish)
             if begun and stage.length and change < min(iteration, 7) * parameters.tolerance:
                 break
+
+
+@kernel
+def _add_and_measure(start: int, stop: int, image: Array, change: Array) -> tuple[float, float]:
+    moved = size = 0.0
+    for first in range(start, stop, BLOCK):
+        last = min(first + BLOCK, stop)
+        values, steps = image[first:last], change[first:last]
+        moves = sizes = image.dtype.type(0)
+        for i in range(values.size):
+            values[i] += steps[i]
+            moves += steps[i] * steps[i]
+            sizes += values[i] * values[i]
+        moved, size = moved + moves, size + sizes
+    return moved, size
+
+
+def _move(image: Array, change: Array) -> float:
+    """Add the change to the image, and return its relative size."""
+    sums = spread(_add_and_measure, image.size, 1, image.reshape(-1), change.reshape(-1))
+    return relative_change(*map(math.sqrt, totals(sums)))
 
 
 def _stiffen(problem: Problem, splits: Sequence[Split], data: Split | None, growth: float) -> None:

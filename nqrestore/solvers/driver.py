@@ -84,12 +84,13 @@ class _EnergyTrend:
     """Judges how much a convex energy has left to fall, when the image alone has nearly settled.
 
     A first-order method's excess energy falls at least as fast as 1/k, so it is at most k times
-    the fall of one iteration.
+    the fall of one iteration. That must hold twice running, since the fall may pause.
     """
 
     allowed: float
     window: int = 5
     _last: tuple[int, float] | None = field(default=None, init=False)
+    _passes: int = field(default=0, init=False)
 
     def has_settled(self, iteration: int, energy: Callable[[], Energy]) -> bool:
         if self._last and iteration < self._last[0] + max(self.window, iteration // 10):
@@ -98,7 +99,8 @@ class _EnergyTrend:
         if earlier is None:
             return False
         fall = abs(earlier[1] - self._last[1]) / (iteration - earlier[0])
-        return iteration * fall <= self.allowed * self._last[1]
+        self._passes = self._passes + 1 if iteration * fall <= self.allowed * self._last[1] else 0
+        return self._passes >= 2
 
 
 def relative_change(step_norm: float, image_norm: float) -> float:

@@ -10,17 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, add_scaled
+from nqrestore.operators.arrays import Array, add_scaled, reframed
 from nqrestore.operators.base import Match, Spectrum
 from nqrestore.operators.bases import Basis
 from nqrestore.operators.blur import Convolution
 from nqrestore.operators.compiled import kernel, spread
 from nqrestore.solvers.linear import conjugate_gradients
 from nqrestore.solvers.splits import Split
-
-# A rough solve is enough, since the next iteration takes up what this one leaves.
-_CG_STEPS = 3
-_CG_TOLERANCE = 0.2
 
 
 class ImageStep:
@@ -38,6 +34,7 @@ class ImageStep:
         self._rough = any(spectrum.match is Match.ROUGH for spectrum in spectra)
         self._spectra = [np.asarray(spectrum.values, problem.dtype) for spectrum in spectra]
         self._penalties: list[float] = []
+        self._solves = 0
 
     def refresh(self, image: Array) -> None:
         """Begin at an image, or shed the rounding errors of what is updated step by step."""
@@ -63,15 +60,19 @@ class ImageStep:
 
     def _data_force(self) -> Array:
         if self._data:
-            return self._data.advance(self._residual.copy())
+            return self._data.advance(reframed(self._residual, self._residual.shape))
         return -self._problem.weigh(self._residual)
 
     def _precondition(self, force: Array) -> Array:
         return self._basis.filter(force, self._inverse)
 
     def _iterate(self, force: Array) -> tuple[Array, Array]:
+        # A rough solve is mostly enough, since the next iteration takes up what this one leaves.
+        # A split fidelity amplifies that remainder, so there the solves get better as they go on.
+        self._solves += 1
+        tolerance, steps = (0.05, min(3 + self._solves // 15, 10)) if self._data else (0.2, 3)
         return conjugate_gradients(
-            self._matrix, force, self._precondition, tolerance=_CG_TOLERANCE, max_steps=_CG_STEPS
+            self._matrix, force, self._precondition, tolerance=tolerance, max_steps=steps
         )
 
     def _matrix(self, change: Array) -> Array:

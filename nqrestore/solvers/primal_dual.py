@@ -12,7 +12,7 @@ import numpy as np
 from nqrestore.energy.problem import Energy, Problem
 from nqrestore.errors import InputError
 from nqrestore.operators.arrays import Array, as_volume
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import kernel, spread, totals
 from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import Step, relative_change
@@ -135,7 +135,7 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
 
     def energy() -> Energy:
         sums = spread(_energy_sums, lines, cost, image, data, steps, isotropic)
-        squares, variation = map(math.fsum, zip(*sums, strict=True))
+        squares, variation = totals(sums)
         return Energy(squares / 2, term.weight * variation)
 
     step = _FIRST_STEP
@@ -146,5 +146,4 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         numbers = np.array([step / (1 + step), momentum, low, high], real)
         sums = spread(_primal_step, lines, cost, image, ahead, dual, data, steps, numbers)
         step *= momentum
-        change, size = (math.sqrt(math.fsum(part)) for part in zip(*sums, strict=True))
-        yield Step(result, change=relative_change(change, size), energy=energy)
+        yield Step(result, change=relative_change(*map(math.sqrt, totals(sums))), energy=energy)

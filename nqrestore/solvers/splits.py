@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.energy.potentials import Lq, Potential
-from nqrestore.operators.arrays import BLOCK, Array, add_scaled, dot, magnitudes
+from nqrestore.operators.arrays import BLOCK, Array, add_scaled, dot, over_magnitudes
 from nqrestore.operators.base import Operator
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import kernel, spread, totals
 
 RELAXATION = 1.7
 
@@ -189,13 +189,21 @@ class ShrinkSplit(Split):
         penalty = mapped.dtype.type(self.penalty)
         items, cost = mapped.size // self._group, 3 * self._group
         sums = spread(_shrink, items, cost, *arrays, self._slopes, self._quadratic, penalty)
-        self.motion = Motion(*map(math.fsum, zip(*sums, strict=True)))
+        self.motion = Motion(*totals(sums))
         return mapped
 
     def graduate(self, smoothing: float) -> None:
-        if not self.potential.convex:
-            self._slopes = self.potential.slope(magnitudes(self._groups(self.copy)), smoothing)
-            self._slopes *= self._weights
+        if self.potential.convex:
+            return
+        groups = self._groups(self.copy)
+        weights = np.broadcast_to(self._weights, groups.shape[1])
+        if self._slopes.shape != weights.shape:
+            self._slopes = np.empty(weights.shape, groups.dtype)
+
+        def reweight(items: slice, sizes: Array) -> None:
+            self._slopes[items] = weights[items] * self.potential.slope(sizes, smoothing)
+
+        over_magnitudes(groups, reweight)
 
 
 def slope_at_zero(potential: Potential, smoothing: float) -> float:
