@@ -31,7 +31,7 @@ def recipe_of(config: Config) -> Recipe:
 
 def prepare(observation: Observation, config: Config) -> Observation:
     """A piece as the solver takes it, under a resolved config."""
-    return screened(scaled(observation, float(config.scale), config.precision), config.noise)
+    return screened(scaled(observation, float(config.scale), config.precision), recipe_of(config))
 
 
 def resolve(source: Source) -> tuple[Config, str]:

@@ -1,18 +1,57 @@
 """Telling whether an object is piecewise constant, and the model for one that is."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nqrestore.degradations.observation import Observation
-from nqrestore.energy.settings import ConcaveTerm, TvqTerm
+from nqrestore.energy.settings import ConcaveTerm, PottsTerm, TvqTerm, TvTerm
 from nqrestore.operators.arrays import Array, dot, magnitudes
 from nqrestore.solvers.regions import FLATNESS, label_regions
 from nqrestore.tuning.crops import crops
 from nqrestore.tuning.recipe import Choice, Recipe, robust_span
-from nqrestore.tuning.risk import trial
-from nqrestore.tuning.weights import first_guesses, working_noise
+from nqrestore.tuning.risk import risk_for, trial
+from nqrestore.tuning.search import tune
+from nqrestore.tuning.weights import first_guesses
+
+# Photographs leave three times the power of noise in the pooled residual, and mostly far more.
+_MOST_LEFTOVER = 2.5
+_NOISE_ALONE = 1.3
+# Regions for each sample, at the most.
+_MOST_REGIONS = 0.08
+# A residual below this share of the data's span is rounding.
+_EXACT = 1e-3
+# Few held-out pixels lie on an edge, so their verdict must be clear.
+_HOLED_MARGIN = 0.7
+
+_CONCAVE_TERMS = (PottsTerm(), TvqTerm(q=0.5), ConcaveTerm(concavity=10))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How well flat regions explain an observation."""
+
+    #: Their number for each sample.
+    regions: float
+    #: The residual's root mean square over the data's span.
+    misfit: float
+    #: The residual's power in small neighbourhoods of the image, over that of noise.
+    leftover: float
+
+    @property
+    def exact(self) -> bool:
+        return self.regions <= _MOST_REGIONS / 8 and self.misfit < _EXACT
+
+    @property
+    def nearly_exact(self) -> bool:
+        return self.regions <= _MOST_REGIONS / 2 and self.misfit < 3 * _EXACT
+
+    @property
+    def plausible(self) -> bool:
+        return self.nearly_exact or (
+            self.regions <= _MOST_REGIONS and self.leftover <= _MOST_LEFTOVER
+        )
 
 
 def looks_flat(image: Array) -> bool:
@@ -24,45 +63,114 @@ def looks_flat(image: Array) -> bool:
     return bool(steps[: int(0.8 * steps.size)].sum() <= 0.15 * steps.sum())
 
 
-def cartoon_recipe(observation: Observation, recipe: Recipe) -> Recipe | None:
-    for term in (TvqTerm(q=0.5), ConcaveTerm()):
-        candidate = replace(recipe, terms=(term,), refit=recipe.refit is not False)
+def cartoon_model(observation: Observation, recipe: Recipe) -> Recipe | None:
+    """The most concave regularizer that the algorithm takes, with an open weight and a refit."""
+    # Where the data pins each edge to its pixel, the anisotropic form leaves less room for noise.
+    # Where it does not, the isotropic form guesses slanted edges better.
+    smeared = recipe.degradation in ("blur", "downsample")
+    isotropic = "auto" if smeared else False
+    # From few measurements, Potts is more often trapped in a poor minimum.
+    for term in _CONCAVE_TERMS[observation.window is None :]:
+        terms = (term.but(isotropic=isotropic),)
+        candidate = replace(recipe, terms=terms, refit=recipe.refit is not False)
         if candidate.admits():
-            return first_guesses(observation, candidate)
+            return candidate
     return None
 
 
-def leftover(observation: Observation, recipe: Recipe, image: Array) -> float:
+def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     from scipy import ndimage
 
-    operator, data = observation.operator, observation.data
-    known = np.broadcast_to(
-        True if observation.weights is None else observation.weights > 0, data.shape
-    )
+    operator, data, weights = observation.operator, observation.data, observation.weights
+    image = trial(observation, replace(recipe, refit=True), effort=effort)
+    known = np.broadcast_to(True if weights is None else weights > 0, data.shape)
     residual = (data - operator.forward(image)) * known
-    if recipe.noise == "impulse":
+    if recipe.has_outliers:
         limit = 3 * np.median(np.abs(residual[known]))
         residual = np.clip(residual, -limit, limit)
     shuffled = np.zeros_like(residual)
     shuffled[known] = np.random.default_rng(recipe.seed).permutation(residual[known])
 
-    def power(values: Array) -> float:
+    def pooled_power(values: Array) -> float:
         pooled = ndimage.uniform_filter(operator.adjoint(values), (1, *[5] * (image.ndim - 1)))
         return dot(pooled, pooled)
 
-    if dot(residual, residual) < 1e-6 * known.sum() * robust_span(data.real) ** 2:
-        return 0.0
-    return power(residual) / power(shuffled)
+    samples = int(known.sum())
+    return Fit(
+        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / samples,
+        misfit=math.sqrt(dot(residual, residual) / samples) / robust_span(data.real),
+        leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
+    )
 
 
 def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
     """The choice for a piecewise constant object; None if the data shows it to be anything else."""
-    candidate = cartoon_recipe(observation, recipe)
-    if candidate is None:
+    model = cartoon_model(observation, recipe)
+    if model is None:
         return None
+    convex = replace(recipe, terms=(TvTerm(),))
+    if observation.window is None:
+        model, fits = _fit_measurements(observation, model)
+    else:
+        fits = _fit_crops(observation, model, convex)
+    if not all(fit.plausible for fit in fits):
+        return None
+
+    guesses = first_guesses(observation, model)
+    # Every model fits the known pixels of a picture with holes; the others tell them apart.
+    holed = recipe.degradation in ("identity", "mask") and _missing_share(observation) > 0.05
+    if all(fit.exact for fit in fits) and not holed:
+        return Choice(guesses, "flat regions explain the data exactly")
+
+    risk = risk_for(observation, model, held_out=holed)
+    cartoon = tune(risk, model, guesses, reach=4)
+    hedged = tune(risk, convex, first_guesses(observation, convex), reach=4)
+    if cartoon.risk < (_HOLED_MARGIN if holed else 1) * hedged.risk:
+        return Choice(cartoon.recipe, "piecewise constant, with the least estimated error")
+    if all(fit.nearly_exact for fit in fits):
+        hedged = tune(risk_for(observation, convex), convex, hedged.recipe, reach=2)
+        return Choice(hedged.recipe, "piecewise constant, but the data leaves its edges in doubt")
+    return None
+
+
+def _fit_crops(observation: Observation, model: Recipe, convex: Recipe) -> list[Fit]:
+    """The fits of a picture's crops, up to the first that fails.
+
+    The busiest comes first, so that a photograph costs one short solve.
+    """
+    guesses, fits = first_guesses(observation, model), []
     for crop in crops(observation):
-        image = trial(crop.observation, replace(candidate, refit=True))
-        regions = label_regions(image, FLATNESS * robust_span(image)).max() + 1
-        if regions > 0.02 * image[0].size + 10 or leftover(crop.observation, recipe, image) > 1.2:
-            return None
-    return Choice(candidate, "flat regions explain the data")
+        fit = fit_regions(crop.observation, guesses, effort=0.4)
+        if fit.plausible and fit.leftover > _NOISE_ALONE and not (fits or fit.nearly_exact):
+            # Strong noise hides a photograph's texture, but not that TV restores it better.
+            risk = risk_for(crop.observation, model, effort=0.4)
+            if risk(guesses) > risk(first_guesses(observation, convex)):
+                fit = replace(fit, leftover=math.inf)
+        fits.append(fit)
+        if not fit.plausible:
+            break
+    return fits
+
+
+def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, list[Fit]]:
+    """The fit of k-space or the like, and the model with the noise that the fit reveals.
+
+    Sharp edges reach every sample, and pass for noise until flat regions have explained them.
+    """
+    hopeful = replace(model, sigma=float(model.sigma) / 30)
+    fit = fit_regions(observation, first_guesses(observation, hopeful), effort=2)
+    if not fit.plausible:
+        fit = fit_regions(observation, first_guesses(observation, model), effort=1)
+    if (
+        fit.plausible
+        and model.noise_level
+        and math.isclose(observation.sigma or 0, model.noise_level)
+    ):
+        parts = 2 if np.iscomplexobj(observation.data) else 1
+        left = fit.misfit * robust_span(observation.data.real) / math.sqrt(parts)
+        model = replace(model, sigma=min(model.noise_level, left) * model.scale)
+    return model, [fit]
+
+
+def _missing_share(observation: Observation) -> float:
+    return 0.0 if observation.weights is None else float(np.mean(observation.weights == 0))

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from nqrestore.degradations.observation import Observation
 from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm
-from nqrestore.tuning.cartoons import cartoon_recipe, try_cartoon
-from nqrestore.tuning.noise_model import resolve_noise, screened
+from nqrestore.tuning.cartoons import cartoon_model, try_cartoon
+from nqrestore.tuning.noise_model import resolve_noise
 from nqrestore.tuning.recipe import Choice, Goal, Recipe, with_algorithm
 from nqrestore.tuning.risk import risk_for
 from nqrestore.tuning.search import tune
@@ -15,8 +15,8 @@ from nqrestore.tuning.wording import describe
 
 def choose(observation: Observation, asked: Recipe, goal: Goal) -> Choice:
     """Resolve the noise, the fidelity, the regularizers and their weights from the data alone."""
-    recipe = resolve_noise(observation, asked)
-    observation, why = screened(observation, recipe.noise), ""
+    observation, recipe = resolve_noise(observation, asked)
+    why = ""
     if any(asked.open_weights):
         choice = _choose_weights(observation, recipe, goal)
         recipe, why = _strengthened(choice.recipe, asked, goal.strength), choice.reason
@@ -41,9 +41,15 @@ def _strengthened(recipe: Recipe, asked: Recipe, strength: float) -> Recipe:
 def _choose_weights(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
     if recipe.parameters.kind == "direct":
         return Choice(first_guesses(observation, recipe), "")
+    if goal.segment and (model := cartoon_model(observation, recipe)):
+        return Choice(first_guesses(observation, model), "segments")
+    if recipe.degradation == "fourier" and not any(
+        isinstance(t, NonlocalTerm) for t in recipe.terms
+    ):
+        from nqrestore.tuning.kspace import choose_for_kspace
+
+        return choose_for_kspace(observation, recipe, goal)
     if isinstance(recipe.terms[0], AutoTerm):
-        if goal.segment and (cartoon := cartoon_recipe(observation, recipe)):
-            return Choice(cartoon, "segments")
         if choice := try_cartoon(observation, recipe):
             return choice
         if not goal.fast and observation.window is not None:

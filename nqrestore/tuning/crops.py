@@ -9,8 +9,8 @@ from nqrestore.degradations.observation import Observation
 from nqrestore.operators.arrays import Array, Shape, with_precision
 
 _COUNT = 4
-#: The pixels of all the windows together.
-PIXELS = _COUNT * 80**2
+# The pixels of all the windows together.
+_PIXELS = _COUNT * 80**2
 _MOST_CANDIDATES = 256
 
 
@@ -21,8 +21,8 @@ class Crop:
     share: float
 
 
-def crops(observation: Observation, pixels: int = PIXELS, count: int = _COUNT) -> list[Crop]:
-    """Windows from the plainest to the busiest part, or the whole if it is small or no picture."""
+def crops(observation: Observation) -> list[Crop]:
+    """Windows from the busiest to the plainest part, or the whole if it is small or no picture."""
     data, whole = observation.data, [Crop(observation, 1.0)]
     if observation.window is None:
         return whole
@@ -33,10 +33,12 @@ def crops(observation: Observation, pixels: int = PIXELS, count: int = _COUNT) -
         for outer, size in zip(solved, spatial, strict=True)
     ]
     reach = [outer - size * by for outer, size, by in zip(solved, spatial, growth, strict=True)]
-    shape = _window_shape(spatial, pixels / count / math.sqrt(math.prod(growth)), reach)
+    shape = _window_shape(spatial, _PIXELS / _COUNT / math.sqrt(math.prod(growth)), reach)
     padded = math.prod(
         size * by + extra for size, by, extra in zip(shape, growth, reach, strict=True)
     )
+    # A PSF that makes each window costly leaves fewer of them.
+    count = min(_COUNT, max(1, 4 * _PIXELS // padded))
     if 1.3 * count * padded >= math.prod(solved):
         return whole
 
@@ -50,13 +52,15 @@ def crops(observation: Observation, pixels: int = PIXELS, count: int = _COUNT) -
     detail = np.array([_detail(data[window]) for window in windows])
     chances = detail + 0.2 * detail.mean() + 1e-30
     order = np.argsort(chances)
-    marks = (np.arange(count) + 0.5) / count * chances.sum()
+    marks = (np.arange(count) + (0.5 if count > 1 else 0.8)) / count * chances.sum()
     drawn = order[np.searchsorted(np.cumsum(chances[order]), marks)]
     shares = np.bincount(drawn, 1 / chances[drawn])
     return [
-        Crop(_cut(observation, np.where(known[windows[i]], data[windows[i]], np.nan)), float(share))
-        for i, share in enumerate(shares / shares.sum())
-        if share
+        Crop(
+            _cut(observation, np.where(known[windows[i]], data[windows[i]], np.nan)),
+            float(shares[i] / shares.sum()),
+        )
+        for i in dict.fromkeys(drawn[::-1])
     ]
 
 
@@ -64,7 +68,10 @@ def _window_shape(spatial: Shape, pixels: float, reach: list[int]) -> Shape:
     """As near a cube of this many pixels as the picture allows, and well beyond the PSF."""
     shape = list(spatial)
     for done, axis in enumerate(np.argsort(spatial)):
-        side = max(round(pixels ** (1 / (len(spatial) - done))), 2 * reach[axis])
+        side = max(
+            round(pixels ** (1 / (len(spatial) - done))),
+            reach[axis] * (2 if len(spatial) < 3 else 1),
+        )
         shape[axis] = min(spatial[axis], side)
         pixels /= shape[axis]
     return tuple(shape)

@@ -7,12 +7,15 @@ import numpy as np
 from nqrestore.degradations.observation import Observation
 from nqrestore.degradations.pictures import fill_missing
 from nqrestore.operators.arrays import Array
+from nqrestore.tuning.noise import estimate_sigma
+from nqrestore.tuning.recipe import thinned
 
-_MOST_PIXELS = 1 << 16
+_MOST_PIXELS = 1 << 14
+_ROUNDING = 1e-6
 # An impulse lies at least this share of the picture's range from what surrounds it.
 _LEAP = 0.2
-# The least share of the pixels that makes impulses worth a robust fidelity.
-_LEAST_SHARE = 0.0035
+# The least shares of the pixels that count as evidence; small print and stars give a few of each.
+_LEAST_SCATTERED, _LEAST_PILED = 0.01, 0.0035
 
 
 def _neighbourhoods(pixels: Array) -> tuple[Array, Array]:
@@ -32,8 +35,8 @@ def _neighbourhoods(pixels: Array) -> tuple[Array, Array]:
 def impulse_share(pixels: Array) -> float:
     """Roughly the share of the pixels that are plainly impulses; 0 if too few are to matter."""
     centres, around = _neighbourhoods(pixels)
-    low, high = float(pixels.min()), float(pixels.max())
-    if around.shape[1] < 6 or centres.size < 50 or low == high:
+    low, high = _black_and_white(pixels)
+    if around.shape[1] < 6 or centres.size < 50 or low >= high:
         return 0.0
     leap, count = _LEAP * (high - low), around.shape[1]
 
@@ -49,6 +52,10 @@ def impulse_share(pixels: Array) -> float:
     # Clipped noise and sparse photons also stand out from a black background.
     lone &= ~np.isin(around[:, count // 2], (low, high)) | (apart > 0.9 * (high - low))
 
+    # Impulses strike plain areas as often as any, which fine texture does not.
+    plain = spread <= max(noise, np.quantile(spread, 0.4))
+    scattered = min(lone.sum(), 2 * np.sum(lone & plain) / plain.mean())
+
     # Salt and pepper, however dense or noisy: unlike clipped noise, whose values thin out towards
     # the extreme, it piles up there even where the surroundings are far from it.
     ordinary = (around > low) & (around < high)
@@ -62,26 +69,60 @@ def impulse_share(pixels: Array) -> float:
         at, near = int(np.sum(gap == 0)), int(np.sum((gap > 0) & (gap < leap)))
         piled += at if at > 3 * near + 3 else 0
 
-    found = max(int(lone.sum()), piled)
-    return found / centres.size if found >= max(4, _LEAST_SHARE * centres.size) else 0.0
+    shares = [
+        found / centres.size
+        for found, least in ((scattered, _LEAST_SCATTERED), (piled, _LEAST_PILED))
+        if found >= max(4, least * centres.size)
+    ]
+    return float(max(shares, default=0))
 
 
-def saturated_impulses(pixels: Array) -> Array:
-    """Pixels at the lowest or highest value, except within regions that truly have that value."""
+def _black_and_white(pixels: Array) -> tuple[float, float]:
+    """The extreme values, or those at which pixels pile up if noise reaches beyond them."""
+    levels, counts = np.unique(thinned(pixels), return_counts=True)
+    low, high = float(pixels.min()), float(pixels.max())
+    slack = _ROUNDING * (high - low)
+
+    def pile_near(extreme: float) -> float:
+        near = np.abs(levels - extreme) < (high - low) / 3
+        at_extreme = counts[np.abs(levels - extreme) <= slack].sum()
+        if at_extreme < 3 and near.any() and counts[near].max() > 10 * np.median(counts[near]):
+            return float(levels[near][counts[near].argmax()])
+        return extreme
+
+    return pile_near(low), pile_near(high)
+
+
+def saturated_impulses(pixels: Array, *, blurred: bool) -> Array:
+    """Black and white pixels, except within regions that truly are so."""
     from scipy import ndimage
 
-    lowest, highest = pixels == pixels.min(), pixels == pixels.max()
-    window = (1, *[{1: 11, 2: 5, 3: 3}[pixels.ndim - 1]] * (pixels.ndim - 1))
+    slack = _ROUNDING * np.ptp(pixels)
+    black, white = (np.abs(pixels - level) <= slack for level in _black_and_white(pixels))
+    ordinary = ~(black | white)
+    axes = tuple(range(1, pixels.ndim))
+    side = {1: 11, 2: 5, 3: 3}[len(axes)]
 
-    def density(chosen: Array) -> Array:
-        return np.asarray(ndimage.uniform_filter(chosen.astype(np.float32), window))
+    def mean(values: Array, side: int = side) -> Array:
+        return np.asarray(ndimage.uniform_filter(values.astype(np.float32), side, axes=axes))
 
-    # Impulses alone would give each extreme this share of the pixels that are not at the other.
-    rate = min(lowest.mean(), highest.mean())
-    majority = min((1 + rate / max(1 - rate, 1e-9)) / 2, 0.85) + 0.1
-    salt, pepper = density(highest), density(lowest)
-    black, white = pepper > majority * (1 - salt), salt > majority * (1 - pepper)
-    return np.asarray((lowest & ~black) | (highest & ~white))
+    # Among the pixels that are not white, impulses alone would make this share black.
+    rate = min(black.mean(), white.mean())
+    majority = min(0.6 + rate / max(1 - rate, 1e-9) / 2, 0.95)
+    noise = estimate_sigma(pixels, ordinary) if blurred else 0.0
+    impulses = ~ordinary
+    for own, opposite in ((black, white), (white, black)):
+        if not own.any():
+            continue
+        share, others = mean(own), mean(opposite)
+        genuine = (share > majority * (1 - others)) & (share > others)
+        if blurred:
+            # At the foot of a blurred edge, black is off by a little, which deblurring amplifies.
+            rise = mean(ordinary * np.abs(pixels - pixels[own][0]))
+            genuine &= mean(own, 3 * side) > mean(opposite, 3 * side)
+            genuine &= rise <= 3 * noise * (1 - others) + slack
+        impulses &= ~(own & genuine)
+    return impulses
 
 
 def outliers(pixels: Array) -> Array:
@@ -95,12 +136,12 @@ def outliers(pixels: Array) -> Array:
     return np.asarray(distances > 7 * np.median(distances) + 0.02 * np.ptp(pixels))
 
 
-def without_impulses(observation: Observation) -> Observation:
+def without_impulses(observation: Observation, *, blurred: bool) -> Observation:
     """A picture's observation with its saturated impulses marked as missing."""
     data, weights = observation.data, observation.weights
     if data.min() == data.max():
         return observation
-    known = ~saturated_impulses(data)
+    known = ~saturated_impulses(data, blurred=blurred)
     weights = known.astype(data.dtype) if weights is None else weights * known
     if known.all() or not weights.any():
         return observation

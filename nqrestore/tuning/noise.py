@@ -14,7 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nqrestore.operators.arrays import Array, Shape
 from nqrestore.tuning.recipe import thinned
 
-_MOST_PATCHES = 40_000
+#: Enough patches for a level within 1%.
+MANY_PATCHES = 30_000
 # The longest side of a patch, by the number of axes.
 _SIDES = {1: 12, 2: 7, 3: 4}
 # The least share of the patches that counts as quiet, and the least number.
@@ -36,16 +37,16 @@ class Patches:
 
     def quiet(self) -> "Patches":
         """Those whose texture the noise alone explains, or failing that the least textured."""
-        share = min(0.5, max(_QUIET_SHARE, _QUIET_COUNT / self.texture.size))
+        share = min(0.3, max(_QUIET_SHARE, _QUIET_COUNT / self.texture.size))
         least, quiet = np.quantile(self.texture, share), self
         for _ in range(4):
             quiet = self.among(self.texture <= max(least, 1.25 * quiet.noise.mean()))
         return quiet
 
 
-def estimate_sigma(pixels: Array, known: Array | None = None) -> float:
+def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_PATCHES) -> float:
     """The standard deviation of white noise in (channel, *spatial) pixels; 0 if there is none."""
-    patches = sample_patches(pixels, known)
+    patches = sample_patches(pixels, known, most)
     if patches is None:
         return _sigma_of_steps(pixels, known)
     return math.sqrt(patches.quiet().noise.mean())
@@ -57,7 +58,9 @@ def value_step(pixels: Array) -> float:
     return float(np.quantile(np.diff(levels), 0.25)) if levels.size > 3 else 0.0
 
 
-def sample_patches(pixels: Array, known: Array | None, *, clipped: bool = False) -> Patches | None:
+def sample_patches(
+    pixels: Array, known: Array | None, most: int = MANY_PATCHES, *, clipped: bool = False
+) -> Patches | None:
     """Patches as large as the picture and its holes allow; None if it has too few that vary.
 
     `clipped` keeps those that touch the picture's lowest or highest value, as photon counts do.
@@ -67,14 +70,14 @@ def sample_patches(pixels: Array, known: Array | None, *, clipped: bool = False)
         shape = tuple(min(side, size) for size in spatial)
         if math.prod(shape) < 3:
             break
-        values, enough = _gather(pixels, shape), 10 * math.prod(shape)
+        values, enough = _gather(pixels, shape, most), 30 * math.prod(shape)
         if known is not None:
-            values = values[_gather(np.broadcast_to(known, pixels.shape), shape).all(axis=1)]
+            values = values[_gather(np.broadcast_to(known, pixels.shape), shape, most).all(axis=1)]
         if len(values) < enough:
             continue
         # Padding, saturation and drawn shapes repeat their values, and say nothing of the noise.
         varied = np.mean(values[:, 1:] == values[:, :-1], axis=1) < 0.6
-        if varied.sum() < max(enough / 2, 0.03 * len(values)):
+        if varied.sum() < max(enough / 6, 0.03 * len(values)):
             return None
         values = values[varied]
         unclipped = (values.min(axis=1) > values.min()) & (values.max(axis=1) < values.max())
@@ -84,14 +87,16 @@ def sample_patches(pixels: Array, known: Array | None, *, clipped: bool = False)
     return None
 
 
-def _gather(pixels: Array, shape: Shape) -> Array:
+def _gather(pixels: Array, shape: Shape, most: int) -> Array:
     """Patches as rows, in reading order; the same places for any array of this shape."""
     windows = sliding_window_view(pixels, (1, *shape))
     corners = windows.shape[: pixels.ndim]
     count = math.prod(corners)
-    places = np.arange(count)
-    if count > _MOST_PATCHES:
-        places = np.sort(np.random.default_rng(0).choice(count, _MOST_PATCHES, replace=False))
+    places = (
+        np.arange(count)
+        if count <= most
+        else np.sort(np.random.default_rng(0).integers(count, size=most))
+    )
     return windows[np.unravel_index(places, corners)].reshape(len(places), -1)
 
 

@@ -18,7 +18,11 @@ from nqrestore.tuning.impulses import impulse_share, outliers, without_impulses
 from nqrestore.tuning.noise import estimate_sigma, value_step
 from nqrestore.tuning.photons import PhotonNoise, fit_photons
 from nqrestore.tuning.recipe import Noise, Recipe
+from nqrestore.tuning.stopband import stopband_sigma
 
+_SWAMPED = 0.015
+# Where no choice rests on the noise level, it is only reported, and this many patches will do.
+_FEW_PATCHES = 2000
 # The fidelities for each kind of noise, best first.
 _SUITED: dict[str, tuple[FidelitySettings, ...]] = {
     "gaussian": (L2Fidelity(), L1Fidelity()),
@@ -27,18 +31,23 @@ _SUITED: dict[str, tuple[FidelitySettings, ...]] = {
 }
 
 
-def screened(observation: Observation, noise: str) -> Observation:
+def screened(observation: Observation, recipe: Recipe) -> Observation:
     """The observation as every solve takes it under this kind of noise."""
-    is_picture = observation.window is not None
-    return without_impulses(observation) if noise == "impulse" and is_picture else observation
+    if recipe.noise != "impulse" or observation.window is None:
+        return observation
+    return without_impulses(observation, blurred=recipe.degradation == "blur")
 
 
-def resolve_noise(observation: Observation, recipe: Recipe) -> Recipe:
-    """The recipe with its noise, sigma and fidelity resolved."""
+def resolve_noise(observation: Observation, recipe: Recipe) -> tuple[Observation, Recipe]:
+    """The screened observation, and the recipe with its noise, sigma and fidelity resolved."""
     if recipe.noise == "auto":
         recipe = replace(recipe, noise=_kind_of_noise(observation, recipe))
+    given, observation = observation, screened(observation, recipe)
     if recipe.fidelity.kind == "auto":
-        suited = [replace(recipe, fidelity=fidelity) for fidelity in _SUITED[recipe.noise]]
+        # Once the saturated impulses are set aside, there may be none left.
+        cleared = observation is not given and not impulse_share(observation.data)
+        fidelities = _SUITED["gaussian" if cleared else recipe.noise]
+        suited = [replace(recipe, fidelity=fidelity) for fidelity in fidelities]
         recipe = next((each for each in suited if each.admits()), suited[0])
         if isinstance(recipe.fidelity, PoissonFidelity):
             offset = _photons(observation, None).offset * recipe.scale
@@ -56,18 +65,21 @@ def resolve_noise(observation: Observation, recipe: Recipe) -> Recipe:
             mean = max(float(observation.data.mean()) - offset, 0)
             sigma = math.sqrt(float(fidelity.gain) / recipe.scale * mean) * recipe.scale
     elif sigma == "auto":
-        sigma = _sigma(screened(observation, recipe.noise), recipe) * recipe.scale
-    return replace(recipe, sigma=sigma)
+        sigma = _sigma(observation, recipe) * recipe.scale
+    return observation, replace(recipe, sigma=sigma)
 
 
 def _kind_of_noise(observation: Observation, recipe: Recipe) -> Noise:
     kind = recipe.fidelity.kind
     if kind == "poisson":
         return "poisson"
-    # An energy that is stated in full is minimised as it stands.
-    stated = kind != "auto" and not any(recipe.open_weights)
-    if stated or kind == "l2" or observation.window is None:
+    if kind == "l2" or observation.window is None or recipe.parameters.kind == "direct":
         return "gaussian"
+    if not any(recipe.open_weights):
+        # An energy that is stated in full is minimised as it stands. A stated weight alone was
+        # most likely meant for l2, which only a mass of impulses overrules.
+        swamped = kind == "auto" and impulse_share(observation.data) > _SWAMPED
+        return "impulse" if swamped else "gaussian"
     if impulse_share(observation.data) > 0:
         return "impulse"
     if kind == "auto" and recipe.sigma == "auto" and _photons(observation, None).evident:
@@ -89,7 +101,9 @@ def _sigma(observation: Observation, recipe: Recipe) -> float:
     if observation.sigma is not None or observation.window is None:
         return observation.sigma or 0.0
     data, known = observation.data, _known(observation)
-    if recipe.noise == "impulse":
+    if not any(recipe.open_weights):
+        return estimate_sigma(data, known, _FEW_PATCHES)
+    if recipe.has_outliers:
         known = ~outliers(data) if known is None else known & ~outliers(data)
     sigma = estimate_sigma(data, known)
     if recipe.degradation == "blur":
@@ -97,4 +111,6 @@ def _sigma(observation: Observation, recipe: Recipe) -> float:
         step = value_step(data if known is None else data[np.broadcast_to(known, data.shape)])
         if step < np.ptp(data) / 100:
             sigma = max(sigma, step / math.sqrt(12))
+        if known is None:
+            sigma = stopband_sigma(observation, sigma)
     return sigma

@@ -55,6 +55,11 @@ class Recipe:
         """The resolved sigma, in the units of the scaled data."""
         return float(self.sigma) / self.scale
 
+    @property
+    def has_outliers(self) -> bool:
+        """Whether impulses remain in the data for the fidelity to withstand."""
+        return self.noise == "impulse" and self.fidelity.kind != "l2"
+
     def admits(self) -> bool:
         """Whether the recipe's algorithm can take its model."""
         kind = self.parameters.kind
@@ -144,9 +149,7 @@ def with_algorithm(recipe: Recipe, observation: Observation) -> tuple[Algorithm,
     """The algorithm that runs a recipe, and the recipe with what depends on it filled in."""
     parameters = recipe.parameters
     if parameters.kind == "auto":
-        fast_case = (
-            False and observation.weights is None and not PRIMAL_DUAL.objection(recipe.model)
-        )
+        fast_case = observation.weights is None and not PRIMAL_DUAL.objection(recipe.model)
         algorithm = PRIMAL_DUAL if fast_case else ADMM
         given = parameters.model_dump(exclude_defaults=True)
         parameters = algorithm.parameters(**given | {"kind": algorithm.name})

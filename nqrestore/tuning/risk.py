@@ -7,21 +7,36 @@ import numpy as np
 
 from nqrestore.degradations.observation import Observation
 from nqrestore.degradations.pictures import fill_missing
+from nqrestore.energy.build import build_potential
 from nqrestore.energy.settings import PoissonFidelity
 from nqrestore.operators.arrays import Array, dot
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.tuning.crops import crops
 from nqrestore.tuning.recipe import Recipe, restore, with_algorithm
 from nqrestore.tuning.search import Risk
+from nqrestore.tuning.weights import working_noise
 
-K = dict(tol=1e-3, nudge=0.3, c=0.01, warm=True, its=300)
+# The probe's size over the noise's: large enough to make a nonconvex result jump, as noise does.
+_NUDGE = 0.3
+# Frequencies that a PSF passes with less power than this count for no more.
+_LEAST_POWER = 0.002
+_CONVEX_TRIAL = Parameters(max_iterations=100, tolerance=1e-3)
+_CONCAVE_TRIAL = Parameters(max_iterations=200, tolerance=3e-4)
 
 
-def trial(observation: Observation, recipe: Recipe, start: Array | None = None) -> Array:
-    """The recipe's image from the default solver, which may stop early."""
+def trial(
+    observation: Observation, recipe: Recipe, start: Array | None = None, effort: float = 1.0
+) -> Array:
+    """The recipe's image from the default solver, with a share of its usual iterations.
+
+    Only a convex trial takes up `start`: any other would depend on it, as the final solve cannot.
+    """
     recipe = with_algorithm(recipe, observation)[1]
-    parameters = Parameters(max_iterations=K["its"], tolerance=K["tol"])
-    return restore(observation, replace(recipe, parameters=parameters, init="auto"), start).image
+    convex = all(build_potential(term).convex for term in recipe.terms)
+    parameters = _CONVEX_TRIAL if convex else _CONCAVE_TRIAL
+    parameters = parameters.but(max_iterations=round(effort * parameters.max_iterations))
+    quick = replace(recipe, parameters=parameters, init="auto")
+    return restore(observation, quick, start if convex else None).image
 
 
 class Stein:
@@ -32,9 +47,9 @@ class Stein:
     are weighed by 1 / (|H|^2 + floor), which brings them nearer to the error of the image itself.
     """
 
-    def __init__(self, observation: Observation, recipe: Recipe) -> None:
-        self._observation, data = observation, observation.data
-        variance: Array | float = recipe.noise_level**2
+    def __init__(self, observation: Observation, recipe: Recipe, effort: float = 1.0) -> None:
+        self._observation, self._effort, data = observation, effort, observation.data
+        variance: Array | float = working_noise(observation, recipe) ** 2
         if isinstance(recipe.fidelity, PoissonFidelity):
             counted = np.maximum(data - recipe.fidelity.offset / recipe.scale, 0)
             variance = float(recipe.fidelity.gain) / recipe.scale * counted
@@ -42,21 +57,21 @@ class Stein:
         # The probe turns with the data, so that a negated input gets the same weight.
         probe = math.copysign(1, data.sum()) * signs * np.sqrt(variance)
         self._probe = self._known(probe.astype(data.dtype))
-        self._nudged = replace(observation, data=data + K["nudge"] * self._probe)
+        self._nudged = replace(observation, data=data + _NUDGE * self._probe)
         self._response: Array | None = None
         if recipe.degradation == "blur":
             operator = observation.operator
             power = operator.spectrum(operator.basis()).values
-            self._response = np.asarray(1 / (power + K["c"]), data.dtype)
+            self._response = np.asarray(1 / (power + _LEAST_POWER), data.dtype)
         self.image: Array | None = None
         self._nudged_image: Array | None = None
 
     def __call__(self, recipe: Recipe) -> float:
         operator, data = self._observation.operator, self._observation.data
-        self.image = trial(self._observation, recipe, self.image if K["warm"] else None)
-        self._nudged_image = trial(self._nudged, recipe, self._nudged_image if K["warm"] else None)
+        self.image = trial(self._observation, recipe, self.image, self._effort)
+        self._nudged_image = trial(self._nudged, recipe, self._nudged_image, self._effort)
         residual = self._known(operator.forward(self.image) - data)
-        response = self._known(operator.forward(self._nudged_image - self.image)) / K["nudge"]
+        response = self._known(operator.forward(self._nudged_image - self.image)) / _NUDGE
         total = dot(residual, self._weigh(residual)) + 2 * dot(response, self._weigh(self._probe))
         return total / data.size
 
@@ -116,13 +131,15 @@ class HeldOut:
         return float(total) / self._data.size
 
 
-def risk_for(observation: Observation, recipe: Recipe) -> Risk:
+def risk_for(
+    observation: Observation, recipe: Recipe, *, held_out: bool = False, effort: float = 1.0
+) -> Risk:
     """The estimate that suits the noise and the degradation, on crops of a large picture."""
 
     def on(part: Observation) -> Risk:
-        if observation.window is None or recipe.noise == "impulse":
-            return HeldOut(part, recipe.seed, robust=recipe.noise == "impulse")
-        return Stein(part, recipe)
+        if observation.window is None or recipe.has_outliers or held_out:
+            return HeldOut(part, recipe.seed, robust=recipe.has_outliers)
+        return Stein(part, recipe, effort)
 
     parts = [(crop.share, on(crop.observation)) for crop in crops(observation)]
     return lambda candidate: sum(share * risk(candidate) for share, risk in parts)

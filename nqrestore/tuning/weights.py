@@ -14,6 +14,8 @@ from nqrestore.tuning.recipe import Recipe, robust_span
 #: The noise that clean data is taken to have, as a share of its span: rounding and the solver's
 #: tolerance leave this much, and a weight of 0 would leave the regularizer no say.
 LEAST_NOISE = 1e-4
+# Impulses call for the weight that this much Gaussian noise would.
+_IMPULSE_NOISE = 0.03
 
 # A transform's weight over the gradient's, at equal smoothing.
 _TRANSFORM_FACTORS = {
@@ -27,7 +29,8 @@ _TRANSFORM_FACTORS = {
 
 def working_noise(observation: Observation, recipe: Recipe) -> float:
     """The noise that weights are scaled by."""
-    return max(recipe.noise_level, LEAST_NOISE * robust_span(observation.data.real))
+    least = _IMPULSE_NOISE if recipe.has_outliers else LEAST_NOISE
+    return max(recipe.noise_level, least * robust_span(observation.data.real))
 
 
 def mean_gain(observation: Observation) -> float:
@@ -52,14 +55,13 @@ def first_guesses(observation: Observation, recipe: Recipe) -> Recipe:
     """The recipe with its open weights guessed from the noise."""
     noise, gain = working_noise(observation, recipe), mean_gain(observation)
     contrast = robust_span(observation.observed())
-    # The noise as the image sees it.
-    blur = noise / (gain * contrast)
-    weight = (
-        1.2 * noise * gain * min(blur, 1) ** 0.3 * gain**0.7
-        if gain < 1
-        else 1.2 * noise * gain * min(blur, 1) ** 0.3
-    )
-    edge = contrast * min(max(2 * blur, 0.02), 0.5)
+    # The noise as one pixel sees it, as a share of the contrast.
+    doubt = min(noise / (gain * contrast), 1.0)
+    # Where the degradation loses detail, the best weight falls faster as the noise does.
+    operator = observation.operator
+    kept = min(gain / math.sqrt(np.max(operator.spectrum(operator.basis()).values) or 1.0), 1.0)
+    weight = 1.7 * noise * gain * doubt ** (0.66 - 0.33 * kept)
+    edge = contrast * min(max(2.5 * doubt**0.55, 0.1), 1.0)
     colour = math.sqrt(observation.operator.image_shape[0])
     return like_tv(recipe, weight * colour * stiffness(observation, recipe), edge * colour)
 
