@@ -19,15 +19,15 @@ def build_fidelity(fidelity: settings.FidelitySettings, scale: float) -> Fidelit
 
 
 def build_potential(term: settings.Term) -> potentials.Potential:
+    if isinstance(term, settings.ConcaveTerm | settings.NonlocalTerm):
+        return {
+            "lq": potentials.Lq(term.q),
+            "fraction": potentials.Fraction(term.concavity),
+            "log": potentials.Log(term.concavity),
+            "exponential": potentials.Exponential(term.concavity),
+            "power": potentials.Power(term.q, term.offset),
+        }[term.potential]
     match term:
-        case settings.ConcaveTerm(potential="fraction"):
-            return potentials.Fraction(term.concavity)
-        case settings.ConcaveTerm(potential="log"):
-            return potentials.Log(term.concavity)
-        case settings.ConcaveTerm(potential="exponential"):
-            return potentials.Exponential(term.concavity)
-        case settings.ConcaveTerm(potential="power"):
-            return potentials.Power(term.q, term.offset)
         case settings.TvqTerm() | settings.WaveletTerm():
             return potentials.Lq(term.q)
         case settings.TvTerm():
@@ -45,6 +45,13 @@ def build_regularizer(
     """The regularizer of images of this shape. The term's weight must be a number."""
     transform: Operator
     match term:
+        case settings.NonlocalTerm():
+            from nqrestore.energy.lq_nonlocal import NonlocalRegularizer
+            from nqrestore.operators.matching import Grouping
+
+            grouping = Grouping.around(None if term.patch == "auto" else term.patch, shape[1:])
+            potential = build_potential(term)
+            return NonlocalRegularizer(float(term.weight), potential, Identity(shape), grouping)
         case settings.WaveletTerm():
             from nqrestore.operators.wavelets import Wavelets
 
@@ -56,7 +63,7 @@ def build_regularizer(
         case settings.LocalTerm(transform="sliding-dct"):
             from nqrestore.operators.sliding_dct import SlidingDct
 
-            transform = SlidingDct(shape, term.window)
+            transform = SlidingDct(shape, term.window, periodic, term.isotropic is not False)
         case settings.LocalTerm():
             transform = _DIFFERENCES[term.transform](
                 shape, isotropic=term.isotropic is not False, periodic=periodic, spacing=spacing

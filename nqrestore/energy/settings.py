@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from nqrestore.sections import Auto, Count, NonNegative, Positive, Section, Share
+from nqrestore.sections import Auto, NonNegative, Positive, Section, Share
 
 Exponent: TypeAlias = Annotated[float, Field(gt=0, le=2)]
 TransformName: TypeAlias = Literal[
@@ -120,8 +120,13 @@ class NonlocalTerm(Term):
     """A concave potential of the singular values of groups of similar patches."""
 
     kind: Literal["lq-nonlocal"] = "lq-nonlocal"
-    q: Share = 0.5
-    patch: Count | Auto = "auto"
+    #: `lq` is t^q / q; the others are those of `concave`.
+    potential: Literal["lq", PotentialName] = "lq"
+    q: Share = 0.3
+    concavity: Positive = 1000.0
+    offset: Positive = 0.001
+    #: A patch's side in pixels.
+    patch: Annotated[int, Field(ge=2, le=16)] | Auto = "auto"
 
 
 TermSettings: TypeAlias = (

@@ -26,6 +26,15 @@ class Grouping:
     #: The side of the window of positions that is searched.
     window: int
 
+    @classmethod
+    def around(cls, patch: int | None, spatial: Shape) -> "Grouping":
+        """What suits patches of this side, or of the usual one, in an image of this shape."""
+        axes = max(1, sum(size > 1 for size in spatial))
+        usual, reach = {1: (16, 16), 2: (5, 8), 3: (4, 3)}[axes]
+        patch = patch or usual
+        members = min(48, max(16, patch**axes + 4))
+        return cls(patch, members, stride=min(round(0.7 * patch), 6), window=reach * patch)
+
     def patch_shape(self, spatial: Shape) -> Shape:
         # Half a short axis, so that patches still have somewhere to move along it.
         return tuple(min(self.patch, (size + 1) // 2) for size in spatial)

@@ -1,0 +1,81 @@
+"""When to take `lq-nonlocal`, and its weight and patch size from the noise level alone.
+
+A trial would cost as much as the solve, so there is no search. None is needed: the best threshold
+on the singular values lies at a fixed share of those of the noise.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nqrestore.degradations.observation import Observation
+from nqrestore.energy.build import build_potential
+from nqrestore.energy.lq_nonlocal import step_for
+from nqrestore.energy.settings import NonlocalTerm, Term
+from nqrestore.operators.matching import Grouping
+from nqrestore.solvers.regrouping import gain, sees_every_pixel, stiffness
+from nqrestore.tuning.noise import estimate_sigma
+from nqrestore.tuning.recipe import Recipe, build_problem, thinned
+
+# Shorter sides leave too few patches to choose from.
+_LEAST_SIDE = 24
+# In denoising, a patch grows by a pixel as the noise passes each of these shares of the contrast.
+_PATCH_STEPS = (0.01, 0.062, 0.09, 0.105)
+
+
+def nonlocal_wins(observation: Observation, recipe: Recipe) -> bool:
+    """Whether `auto` should take `lq-nonlocal` for a picture that is not piecewise constant."""
+    spatial = observation.operator.image_shape[1:]
+    if len(spatial) != 2 or min(spatial) < _LEAST_SIDE or recipe.fidelity.kind != "l2":
+        return False
+    if recipe.degradation == "blur" and _is_mostly_empty(observation, recipe.noise_level):
+        # Amplified noise in an empty sky finds its like nearby, and stays as a texture.
+        return False
+    return replace(recipe, terms=(NonlocalTerm(),)).admits()
+
+
+def _is_mostly_empty(observation: Observation, sigma: float) -> bool:
+    """Whether half the pixels are one level and noise, and the rest reach far beyond it."""
+    values = thinned(observation.data)
+    distances = np.abs(values - np.median(values))
+    half, nearly_all = np.percentile(distances, [50, 99.9])
+    return bool(half < 2 * sigma and nearly_all > 15 * sigma)
+
+
+def nonlocal_recipe(observation: Observation, recipe: Recipe) -> Recipe:
+    """The recipe with `lq-nonlocal` for `auto`, and with what that term leaves open filled in."""
+    problem = build_problem(observation, replace(recipe, terms=()))
+    denoising, spatial = sees_every_pixel(problem), observation.operator.image_shape[1:]
+    noise = _effective_noise(observation, recipe) / math.sqrt(gain(problem))
+    noise = max(noise, 1e-4 * problem.contrast)
+    patch = Grouping.around(None, spatial).patch
+    if denoising and len(spatial) == 2:
+        patch += sum(noise > share * problem.contrast for share in _PATCH_STEPS)
+
+    def filled(term: Term) -> Term:
+        if term.kind == "auto":
+            term = NonlocalTerm(weight=term.weight)
+        if not isinstance(term, NonlocalTerm):
+            return term
+        if term.weight == "auto":
+            step = step_for(build_potential(term), noise * (0.55 if denoising else 0.4))
+            term = term.but(weight=stiffness(problem) * step)
+        return term.but(patch=patch) if term.patch == "auto" else term
+
+    return replace(recipe, terms=tuple(map(filled, recipe.terms)))
+
+
+def _effective_noise(observation: Observation, recipe: Recipe) -> float:
+    """The level of the white noise that would do as much harm.
+
+    Under blur, sigma is measured where the PSF stops the scene. If that is more than the finest
+    grain shows, the error rises towards low frequencies, as that of an inexact PSF does, and it is
+    larger again, up to twice, in the octave below, which deblurring restores.
+    """
+    sigma = recipe.noise_level
+    if recipe.degradation != "blur" or recipe.fidelity.kind != "l2" or sigma == 0:
+        return sigma
+    known = None if observation.weights is None else observation.weights > 0
+    grain = estimate_sigma(observation.data, known)
+    return sigma * sigma / min(max(grain, sigma / 2), sigma)
