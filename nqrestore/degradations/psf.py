@@ -9,6 +9,9 @@ from nqrestore.errors import InputError, warn
 from nqrestore.operators.arrays import Array
 
 _SUBSAMPLES = 16
+# A PSF with a longer side than this loses the borders that hold a negligible share of its sum.
+_SMALL = 32
+_NEGLIGIBLE = 1e-7
 
 
 def gaussian_psf(sigmas: tuple[float, ...], size: int | None = None) -> Array:
@@ -64,11 +67,35 @@ def prepare_psf(psf: Array, dimensions: int) -> Array:
         )
     psf = psf / psf.sum()
     _warn_if_off_centre(psf)
-    return psf
+    return _without_padding(psf)
+
+
+def _without_padding(psf: Array) -> Array:
+    """A large PSF without empty borders, cut evenly so that its origin stays where it was.
+
+    Many programs save a PSF at the size of the image, which would double the scene on each axis.
+    """
+    for axis, size in enumerate(psf.shape):
+        if size > _SMALL:
+            profile = np.moveaxis(np.abs(psf), axis, 0).reshape(size, -1).sum(axis=1)
+            outer = np.cumsum(profile + profile[::-1])[: (size - 1) // 2]
+            cut = int(np.count_nonzero(outer <= _NEGLIGIBLE))
+            psf = psf.take(range(cut, size - cut), axis)
+    return np.asarray(psf / psf.sum())
 
 
 def _warn_if_off_centre(psf: Array) -> None:
     mass = np.maximum(psf, 0)
+    middle = tuple(slice(size // 4, size - size // 4) for size in psf.shape)
+    if (
+        mass.argmax() == 0
+        and np.fft.fftshift(mass)[middle].sum() > 0.9 * mass.sum() > mass[middle].sum()
+    ):
+        warn(
+            "The PSF peaks in its first pixel, as if laid out for an FFT, but its origin is taken "
+            "to be at size // 2. Centre it with fftshift."
+        )
+        return
     offsets = [
         float(np.sum(mass * index) / mass.sum()) - size // 2
         for index, size in zip(np.indices(psf.shape, sparse=True), psf.shape, strict=True)

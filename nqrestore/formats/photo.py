@@ -1,5 +1,6 @@
 """The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF."""
 
+import io
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -81,8 +82,11 @@ def write_photo(path: Path, picture: Picture) -> None:
         "dpi": dpi if dpi and max(dpi) < 2**16 else None,
     }
     options = {key: value for key, value in metadata.items() if value} | _SETTINGS.get(name, {})
+    # Through memory, because Pillow does not notice when a full disk cuts its last write short.
+    encoded = io.BytesIO()
+    Image.fromarray(to_samples(picture)).save(encoded, name, **options)
     with replacing(path) as temporary:
-        Image.fromarray(to_samples(picture)).save(temporary, name, **options)
+        temporary.write_bytes(encoded.getbuffer())
 
 
 def _pillow_format(path: Path) -> str:

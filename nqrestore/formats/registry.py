@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, warn
 from nqrestore.formats.atomic import check_replaceable
 from nqrestore.formats.catalog import FORMATS, SUFFIXES, Format, output_format, suffix_of
 from nqrestore.formats.depth import Depth, planes_to_depth, stored_depth, to_depth, to_levels
@@ -113,9 +113,11 @@ def write_picture(path: Path, picture: Picture, dtype: Depth | None = None) -> N
         return
     depth = stored_depth(pixels.dtype, None if dtype is None else np.dtype(dtype))
     if found.bits:
-        picture = flattened(
-            path, replace(picture, pixels=to_levels(path, pixels, depth, found.bits))
-        )
+        levels = to_levels(path, pixels, depth, found.bits)
+        if picture.headers.get("inverted"):
+            warn(f"The input shows its lowest value as white, so {path} holds inverted levels.")
+            levels = ~levels
+        picture = flattened(path, replace(picture, pixels=levels))
     else:
         picture = replace(picture, pixels=to_depth(path, pixels, depth))
     found.function("write")(path, picture)

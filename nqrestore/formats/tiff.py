@@ -21,6 +21,9 @@ from nqrestore.operators.arrays import Array
 _LETTERS = {"X": "x", "Y": "y", "Z": "z", "T": "t", "C": "k", "S": "c"}
 _SPARE_LETTERS = "ztnmlj"
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
+_OTHER_COLOURS = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
+# Their decoder turns YCbCr into RGB.
+_JPEG = (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
 
 # tifffile logs every odd tag. What would spoil the pixels is checked here instead.
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)
@@ -41,6 +44,8 @@ def read_tiff(path: Path) -> Picture:
         picture = _with_colours(file, page, Picture(pixels, _letters(file, codes)))
         if picture.alpha is not None and file.is_shaped and picture.axes == "cyx":
             warn(f"{path} marks its four planes as RGB and alpha. For slices, give --axes zyx.")
+        if page.photometric in _OTHER_COLOURS and page.compression not in _JPEG:
+            warn(f"{path} is in {page.photometric.name}, whose channels are restored as if RGB.")
         picture = read_metadata(file, page, picture)
         if not {"x", "y"} <= set(picture.axes):
             return picture

@@ -54,6 +54,10 @@ class PictureSource(Source):
         if isinstance(settings, MaskSettings):
             picture = _without_missing(picture, settings, inputs)
         self._picture = picture
+        counts = "poisson" in (config.noise, config.fidelity.kind)
+        if counts and name and not np.any(picture.pixels.real < 0):
+            # The likelihood keeps only the blurred image positive, not the light behind it.
+            self.bounds = (0, None)
 
         self._tiles, side = plan_tiles(config, picture, tuple(self._factors.values()), self._psf)
         self.config = config.but(tile=side if len(self._tiles) > 1 else "whole")

@@ -155,6 +155,16 @@ def test_an_imagej_lookup_table_leaves_the_intensities(tmp_path):
         np.testing.assert_array_equal(file.pages[0].colormap, table)
 
 
+def test_white_at_zero_keeps_its_look(tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", noise((6, 5)), photometric="miniswhite")
+    rewrite(tmp_path / "in.tif", tmp_path / "out.tif")
+    with pytest.warns(InputWarning, match="inverted"):
+        rewrite(tmp_path / "in.tif", tmp_path / "out.png")
+    for name in ("in.tif", "out.tif", "out.png"):
+        with Image.open(tmp_path / name) as image:
+            np.testing.assert_array_equal(image, 255 - noise((6, 5)))
+
+
 def test_pages_appended_one_by_one_are_a_stack(tmp_path):
     for page in noise((3, 6, 5)):
         tifffile.imwrite(tmp_path / "in.tif", page, append=True)
