@@ -24,6 +24,7 @@ def recipe_of(config: Config) -> Recipe:
         noise=config.noise,
         sigma=config.sigma,
         refit=config.refit,
+        segment=config.segment,
         init=config.init,
         seed=config.seed,
     )
@@ -46,7 +47,7 @@ def resolve(source: Source) -> tuple[Config, str]:
     if config.precision == "auto":
         config = config.but(precision=named.precision if named else "float32")
 
-    goal = Goal(config.strength, config.fast, config.segment)
+    goal = Goal(config.strength, config.fast)
     asked = recipe_of(config)
     if config.sigma != "auto":
         asked = replace(asked, sigma=config.sigma / source.data_unit)

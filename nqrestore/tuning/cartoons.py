@@ -13,7 +13,7 @@ from nqrestore.tuning.crops import crops
 from nqrestore.tuning.recipe import Choice, Recipe, robust_span
 from nqrestore.tuning.risk import risk_for, trial
 from nqrestore.tuning.search import tune
-from nqrestore.tuning.weights import first_guesses
+from nqrestore.tuning.weights import LEAST_NOISE, first_guesses
 
 # Photographs leave three times the power of noise in the pooled residual, and mostly far more.
 _MOST_LEFTOVER = 2.5
@@ -69,8 +69,10 @@ def cartoon_model(observation: Observation, recipe: Recipe) -> Recipe | None:
     # Where it does not, the isotropic form guesses slanted edges better.
     smeared = recipe.degradation in ("blur", "downsample")
     isotropic = "auto" if smeared else False
-    # From few measurements, Potts is more often trapped in a poor minimum.
-    for term in _CONCAVE_TERMS[observation.window is None :]:
+    # Potts removes noise best, but with little noise or few samples it is more often trapped.
+    noisy = recipe.noise_level > 2 * LEAST_NOISE * robust_span(observation.data.real)
+    potts = recipe.segment or (noisy and observation.window is not None)
+    for term in _CONCAVE_TERMS[0 if potts else 1 :]:
         terms = (term.but(isotropic=isotropic),)
         candidate = replace(recipe, terms=terms, refit=recipe.refit is not False)
         if candidate.admits():
@@ -82,7 +84,7 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     from scipy import ndimage
 
     operator, data, weights = observation.operator, observation.data, observation.weights
-    image = trial(observation, replace(recipe, refit=True), effort=effort)
+    image = trial(observation, replace(recipe, refit=True, segment=False), effort=effort)
     known = np.broadcast_to(True if weights is None else weights > 0, data.shape)
     residual = (data - operator.forward(image)) * known
     if recipe.has_outliers:
@@ -101,6 +103,12 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
         misfit=math.sqrt(dot(residual, residual) / samples) / robust_span(data.real),
         leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
     )
+
+
+def is_cartoon(observation: Observation, recipe: Recipe) -> bool:
+    """Whether the flat regions of this concave recipe leave nothing but noise."""
+    fits = (fit_regions(crop.observation, recipe, effort=0.5) for crop in crops(observation))
+    return all(fit.exact or (fit.plausible and fit.leftover <= _NOISE_ALONE) for fit in fits)
 
 
 def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
@@ -141,6 +149,8 @@ def _fit_crops(observation: Observation, model: Recipe, convex: Recipe) -> list[
     guesses, fits = first_guesses(observation, model), []
     for crop in crops(observation):
         fit = fit_regions(crop.observation, guesses, effort=0.4)
+        if fit.regions <= _MOST_REGIONS / 8 and not fit.plausible and fit.misfit < 10 * _EXACT:
+            fit = fit_regions(crop.observation, guesses, effort=1.5)
         if fit.plausible and fit.leftover > _NOISE_ALONE and not (fits or fit.nearly_exact):
             # Strong noise hides a photograph's texture, but not that TV restores it better.
             risk = risk_for(crop.observation, model, effort=0.4)
@@ -157,18 +167,20 @@ def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, 
 
     Sharp edges reach every sample, and pass for noise until flat regions have explained them.
     """
-    hopeful = replace(model, sigma=float(model.sigma) / 30)
-    fit = fit_regions(observation, first_guesses(observation, hopeful), effort=2)
-    if not fit.plausible:
-        fit = fit_regions(observation, first_guesses(observation, model), effort=1)
-    if (
-        fit.plausible
-        and model.noise_level
-        and math.isclose(observation.sigma or 0, model.noise_level)
-    ):
-        parts = 2 if np.iscomplexobj(observation.data) else 1
-        left = fit.misfit * robust_span(observation.data.real) / math.sqrt(parts)
-        model = replace(model, sigma=min(model.noise_level, left) * model.scale)
+    # A level that the user gave stands.
+    estimated = math.isclose(observation.sigma or 0, model.noise_level)
+    span = robust_span(observation.data.real) / math.sqrt(1 + np.iscomplexobj(observation.data))
+    for _ in range(4):
+        fit = fit_regions(observation, first_guesses(observation, model), effort=1.5)
+        if (
+            not estimated
+            or fit.regions > _MOST_REGIONS
+            or fit.misfit * span > 0.7 * model.noise_level
+        ):
+            break
+        model = replace(model, sigma=fit.misfit * span * model.scale)
+        if fit.misfit < LEAST_NOISE:
+            break
     return model, [fit]
 
 

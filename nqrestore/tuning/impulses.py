@@ -38,6 +38,9 @@ def impulse_share(pixels: Array) -> float:
     low, high = _black_and_white(pixels)
     if around.shape[1] < 6 or centres.size < 50 or low >= high:
         return 0.0
+    if np.isin(centres, (low, high)).all():
+        # A picture in black and white alone may well be dithered.
+        return 0.0
     leap, count = _LEAP * (high - low), around.shape[1]
 
     # Any impulse: most neighbours agree closely with one another, and hardly any with the pixel.
@@ -50,7 +53,7 @@ def impulse_share(pixels: Array) -> float:
     apart = distances[:, 0 if count < 8 else count // 8]
     lone = (apart > leap) & (apart > 5 * np.maximum(spread, noise))
     # Clipped noise and sparse photons also stand out from a black background.
-    lone &= ~np.isin(around[:, count // 2], (low, high)) | (apart > 0.9 * (high - low))
+    lone &= ~np.isin(around[:, count // 2], (low, high)) | (apart > 2.5 * leap)
 
     # Impulses strike plain areas as often as any, which fine texture does not.
     plain = spread <= max(noise, np.quantile(spread, 0.4))
@@ -118,9 +121,9 @@ def saturated_impulses(pixels: Array, *, blurred: bool) -> Array:
         genuine = (share > majority * (1 - others)) & (share > others)
         if blurred:
             # At the foot of a blurred edge, black is off by a little, which deblurring amplifies.
-            rise = mean(ordinary * np.abs(pixels - pixels[own][0]))
+            rise = mean(ordinary * np.abs(pixels - pixels[own][0]), side + 2)
             genuine &= mean(own, 3 * side) > mean(opposite, 3 * side)
-            genuine &= rise <= 3 * noise * (1 - others) + slack
+            genuine &= rise <= noise * (1 - others) + slack
         impulses &= ~(own & genuine)
     return impulses
 

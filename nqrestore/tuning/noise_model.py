@@ -12,7 +12,7 @@ from nqrestore.energy.settings import (
     L2Fidelity,
     PoissonFidelity,
 )
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, warn
 from nqrestore.operators.arrays import Array
 from nqrestore.tuning.impulses import impulse_share, outliers, without_impulses
 from nqrestore.tuning.noise import estimate_sigma, value_step
@@ -20,7 +20,7 @@ from nqrestore.tuning.photons import PhotonNoise, fit_photons
 from nqrestore.tuning.recipe import Noise, Recipe
 from nqrestore.tuning.stopband import stopband_sigma
 
-_SWAMPED = 0.015
+_SWAMPED = 0.03
 # Where no choice rests on the noise level, it is only reported, and this many patches will do.
 _FEW_PATCHES = 2000
 # The fidelities for each kind of noise, best first.
@@ -76,10 +76,10 @@ def _kind_of_noise(observation: Observation, recipe: Recipe) -> Noise:
     if kind == "l2" or observation.window is None or recipe.parameters.kind == "direct":
         return "gaussian"
     if not any(recipe.open_weights):
-        # An energy that is stated in full is minimised as it stands. A stated weight alone was
-        # most likely meant for l2, which only a mass of impulses overrules.
-        swamped = kind == "auto" and impulse_share(observation.data) > _SWAMPED
-        return "impulse" if swamped else "gaussian"
+        # A weight means nothing under another fidelity than the one that it was given for.
+        if kind == "auto" and impulse_share(observation.data) > _SWAMPED:
+            warn("The input seems to hold impulse noise. If it does, add --noise impulse.")
+        return "gaussian"
     if impulse_share(observation.data) > 0:
         return "impulse"
     if kind == "auto" and recipe.sigma == "auto" and _photons(observation, None).evident:

@@ -19,6 +19,7 @@ from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
 from nqrestore.solvers.driver import UNWATCHED, Monitor, Solution, drive
 from nqrestore.solvers.regions import refit_regions
 from nqrestore.solvers.registry import ADMM, PRIMAL_DUAL, check_pairing, find_algorithm
+from nqrestore.solvers.slivers import refit_segments
 
 Noise: TypeAlias = Literal["gaussian", "impulse", "poisson"]
 
@@ -43,6 +44,8 @@ class Recipe:
     #: In the input's units.
     sigma: float | Auto = "auto"
     refit: bool | Auto = "auto"
+    #: The result is to be cut into regions, so the refit also clears away slivers.
+    segment: bool = False
     init: str = "auto"
     seed: int = 0
 
@@ -87,8 +90,6 @@ class Goal:
     strength: float = 1.0
     #: Keep to the cheap regularizers.
     fast: bool = False
-    #: The result is to be cut into regions, so it must be piecewise constant.
-    segment: bool = False
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,7 @@ def restore(
     problem = build_problem(observation, recipe)
     if start is None:
         start = starting_image(recipe.init.lower(), observation, recipe.seed)
-    finish = partial(refit_regions, problem) if recipe.refit is True else None
+    refit = refit_segments if recipe.segment else refit_regions
+    finish = partial(refit, problem) if recipe.refit is True else None
     start = with_precision(start, problem.dtype)
     return drive(algorithm, recipe.parameters, problem, start, monitor, finish)

@@ -41,14 +41,17 @@ def mean_gain(observation: Observation) -> float:
     return float(np.linalg.norm(data)) / math.sqrt(probe.size) or 1.0
 
 
-def stiffness(observation: Observation, recipe: Recipe) -> float:
-    """The fidelity's curvature at a typical residual: what a weight for l2 is multiplied by."""
+def stiffness(observation: Observation, recipe: Recipe, residual: float = 0.0) -> float:
+    """What a weight for l2 is multiplied by: the fidelity's curvature at a typical residual.
+
+    That is the noise, unless a larger `residual` is expected.
+    """
     fidelity = build_fidelity(recipe.fidelity, recipe.scale)
     span, noise = robust_span(observation.data.real), working_noise(observation, recipe)
     if isinstance(fidelity, Poisson):
         return 1 / max(float(observation.data.mean()) - fidelity.offset, 0.01 * span)
     assert isinstance(fidelity, Lp)
-    return float((1.25 * noise) ** (fidelity.p - 2))
+    return float(max(1.25 * noise, residual) ** (fidelity.p - 2))
 
 
 def first_guesses(observation: Observation, recipe: Recipe) -> Recipe:

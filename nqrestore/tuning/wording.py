@@ -4,11 +4,7 @@ from nqrestore.energy.settings import ConcaveTerm, LocalTerm, PoissonFidelity, T
 from nqrestore.tuning.recipe import Recipe
 
 
-def describe(asked: Recipe, chosen: Recipe, why: str, strength: float) -> str:
-    """Empty unless a weight was chosen, or a kind of noise found that changes the fidelity."""
-    if not why:
-        found = asked.noise == asked.fidelity.kind == "auto" and chosen.noise != "gaussian"
-        return f"Found {_noise(chosen)}." if found else ""
+def describe(chosen: Recipe, why: str, strength: float) -> str:
     model = " + ".join(map(describe_term, chosen.terms))
     refit = " and a refit" if chosen.refit else ""
     stronger = f", times {strength:g}" if strength != 1 else ""

@@ -1,0 +1,43 @@
+"""The model for cutting a picture into regions."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nqrestore.degradations.observation import Observation
+from nqrestore.energy.build import build_potential
+from nqrestore.tuning.cartoons import fit_regions
+from nqrestore.tuning.crops import crops
+from nqrestore.tuning.recipe import Choice, Recipe, thinned
+from nqrestore.tuning.weights import first_guesses, stiffness
+
+# A segmentation should sooner lose a faint feature than gain one made of noise.
+_CAUTION = 1.5
+# In a photograph, a pixel of boundary costs the picture's variance times its side over this.
+_SIDE_UNIT = 100
+_LONGEST_SIDE = 512
+
+
+def choose_for_segments(observation: Observation, model: Recipe) -> Choice:
+    """Weights that keep the true regions of a cartoon, and the main shapes of anything else."""
+    guesses = first_guesses(observation, model)
+    cautious = guesses.times(_CAUTION, model.open_weights)
+    if all(fit_regions(crop.observation, guesses, 0.5).plausible for crop in crops(observation)):
+        return Choice(cautious, "flat regions explain the data")
+
+    image, operator = observation.observed(), observation.operator
+    variance = sum(float(np.var(thinned(channel))) for channel in image)
+    side = min(math.prod(image.shape[1:]) ** (1 / max(image.ndim - 1, 2)), _LONGEST_SIDE)
+    power = float(np.max(operator.spectrum(operator.basis()).values))
+    spread = np.array(math.sqrt(variance))
+    cost = variance * side / _SIDE_UNIT * power * stiffness(observation, model, float(spread) / 2)
+    terms = tuple(
+        term.but(weight=max(float(term.weight), cost / float(build_potential(term).value(spread))))
+        if is_open
+        else term
+        for term, is_open in zip(cautious.terms, model.open_weights, strict=True)
+    )
+    return Choice(
+        replace(cautious, terms=terms), "not piecewise constant, so only its main shapes are kept"
+    )
