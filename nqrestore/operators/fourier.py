@@ -118,6 +118,10 @@ class CoilEncoding(Operator):
         return np.maximum(density, 0).astype(np.float32)
 
     @abstractmethod
+    def only(self, kept: Array) -> "CoilEncoding":
+        """The same operator with only the samples that a mask over them marks."""
+
+    @abstractmethod
     def _density(self) -> Array:
         """The samples in each cell of k-space, with the zero frequency first."""
 
@@ -170,15 +174,10 @@ class CartesianFourier(CoilEncoding):
         self._gate = gate.astype(np.complex64)
         self._gated_axes = tuple(axis for axis in self._axes if gate.shape[axis - 1] > 1)
 
-    def gather(self, kspace: Array) -> Array:
-        """The measured samples of a (coil, *spatial) grid."""
-        return np.ascontiguousarray(kspace[:, self.sampled])
-
-    def scatter(self, data: Array) -> Array:
-        """Samples on their grid, with zeros where nothing was measured."""
-        kspace = np.zeros((len(data), *self.sampled.shape), data.dtype)
-        kspace[:, self.sampled] = data
-        return kspace
+    def only(self, kept: Array) -> "CartesianFourier":
+        sampled = self.sampled.copy()
+        sampled[self.sampled] = kept
+        return CartesianFourier(sampled, self.maps, self.real)
 
     def _forward(self, image: Array) -> Array:
         coils = self._coil_images(image)

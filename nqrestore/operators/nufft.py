@@ -61,6 +61,10 @@ class NonCartesianFourier(CoilEncoding):
         self._doubled = _Transforms(frequencies, self._doubled_shape, 1)
         self._responses: dict[np.dtype[Any], Array] = {}
 
+    def only(self, kept: Array) -> "NonCartesianFourier":
+        shape = self.image_shape[1:]
+        return NonCartesianFourier(self.frequencies[kept], shape, self.maps, self.real)
+
     def _forward(self, image: Array) -> Array:
         return self._coils.to_samples(self._coil_images(image)) / math.sqrt(self._pixels)
 

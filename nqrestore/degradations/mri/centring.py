@@ -7,6 +7,7 @@ from nqrestore.operators.arrays import Array
 from nqrestore.operators.fourier import central, centred_ifft, resize_centred
 
 _COARSE = 32
+_SHORTEST_AXIS = 4
 
 
 def _power(coils: Array) -> Array:
@@ -14,15 +15,18 @@ def _power(coils: Array) -> Array:
     return np.asarray(np.sum((sizes / (sizes.max() or 1)) ** 2, axis=0))
 
 
-def _middle_half(power: Array, axis: int) -> float:
-    profile = np.moveaxis(power, axis, 0)
-    return float(profile[central(profile.shape[:1], (max(1, len(profile) // 2),))].sum())
+def central_share(kspace: Array) -> float:
+    """The least share of the energy that the middle half of any axis holds.
 
-
-def kspace_looks_uncentred(kspace: Array) -> bool:
-    """Whether, along some axis, the middle half holds well under half of the energy."""
-    power = _power(kspace)
-    return any(_middle_half(power, axis) < 0.3 * power.sum() for axis in range(power.ndim))
+    It is near 1 in centred k-space, near 0 in uncentred, and near 1/2 along an axis that counts
+    spokes, slices or coils.
+    """
+    power, shares = _power(kspace), [1.0]
+    for axis, size in enumerate(power.shape):
+        if size >= _SHORTEST_AXIS:
+            middle = np.moveaxis(power, axis, 0)[central((size,), (size // 2,))]
+            shares.append(float(middle.sum() / power.sum()))
+    return min(shares)
 
 
 def image_looks_wrapped(kspace: Array) -> bool:

@@ -66,3 +66,8 @@ class Scan:
         if self.sampled is not None:
             return self.sampled
         return np.asarray(self.kspace.any(axis=len(self.series)))
+
+    def brightest_frame(self) -> Shape:
+        """The index along the series axes of the image with the most signal."""
+        frames = np.ndindex(self.series_shape)
+        return max(frames, key=lambda frame: np.abs(self.kspace[frame]).sum(dtype=np.float64))

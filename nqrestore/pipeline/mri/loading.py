@@ -8,8 +8,8 @@ from scipy import fft
 from nqrestore.config.mri import FourierSettings, Pattern, parse_pattern
 from nqrestore.degradations import kspace_patterns as patterns
 from nqrestore.degradations.mri.centring import (
+    central_share,
     image_looks_wrapped,
-    kspace_looks_uncentred,
     recentre_image,
 )
 from nqrestore.degradations.mri.trajectory import detect_unit, encoded_shape, to_radians
@@ -22,6 +22,7 @@ from nqrestore.operators.fourier import resize_centred
 from nqrestore.pipeline.inputs import Inputs
 
 _OTHER = {"center": "corner", "corner": "center"}
+_UNCENTRED_SHARE, _FLAT_SHARE = 0.3, 0.55
 
 
 def origin_of(name: str, inputs: Inputs) -> Origin:
@@ -143,18 +144,23 @@ def _centred(scan: Scan, settings: FourierSettings) -> Scan:
     origin, image_origin = settings.kspace_origin, settings.image_origin
     if origin == "corner":
         kspace = fft.fftshift(kspace, range(-rank, 0))
-    frames = kspace.reshape(-1, scan.coils, *scan.points)
-    frame = frames[len(frames) // 2]
+    frame = kspace[scan.brightest_frame()]
     if image_origin == "auto":
         # A plain FFT, unless the data is centred k-space that was shifted afterwards.
         plain = origin == "corner" and not image_looks_wrapped(recentre_image(frame, rank))
         image_origin = "corner" if plain else "center"
     if image_origin == "corner":
         kspace, frame = recentre_image(kspace, rank), recentre_image(frame, rank)
-    if kspace_looks_uncentred(frame):
+    share = central_share(frame)
+    if share < _UNCENTRED_SHARE:
         warn(
             "K-space looks uncentred: its energy does not lie where the zero frequency should. "
             f"Try --kspace-origin {_OTHER[origin]}, and check --axes."
+        )
+    elif share < _FLAT_SHARE:
+        warn(
+            "K-space has no peak along one of its axes. If it is radial or spiral, give "
+            "--trajectory; if that axis counts slices or coils, name it with --axes."
         )
     elif settings.image_origin == "auto" and image_looks_wrapped(frame):
         warn(f"The image seems to lie in the corners. Try --image-origin {_OTHER[image_origin]}.")

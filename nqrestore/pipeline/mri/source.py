@@ -47,9 +47,9 @@ class KspaceSource(Source):
             self._places.insert(len(scan.series), self._places.pop(len(scan.series) + across))
 
         self.count = math.prod(self._scan.series_shape)
-        frames = self._scan.kspace.reshape(self.count, self._scan.coils, -1)
-        self._brightest = int(np.argmax([np.abs(frame).sum() for frame in frames]))
-        self._receiver = _receiver(self._scan, frames[self._brightest], self._settings)
+        frame = self._scan.brightest_frame()
+        self._brightest = int(np.ravel_multi_index(frame, self._scan.series_shape))
+        self._receiver = _receiver(self._scan, self._scan.kspace[frame], self._settings)
         self._gains: dict[int, Array | float] = {}
         self._typical = self._encode(self._brightest)
 
