@@ -21,6 +21,8 @@ MOST_DEPTH = 20
 MOST_VALUES = 50_000
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Text pasted from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \N{NO-BREAK SPACE}]+", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|[-+]?\.inf|\.nan")
 
@@ -124,4 +126,5 @@ def parse_yaml(text: str, name: str) -> Document:
 
 
 def read_yaml(path: Path) -> Document:
-    return parse_yaml(read_text(path, MOST_BYTES), str(path))
+    text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), read_text(path, MOST_BYTES))
+    return parse_yaml(text, str(path))

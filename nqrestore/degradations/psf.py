@@ -84,21 +84,24 @@ def _without_padding(psf: Array) -> Array:
     return np.asarray(psf / psf.sum())
 
 
+def _is_wrapped(mass: Array) -> bool:
+    """Whether it peaks in its first pixel and spills round into the far corners."""
+    middle = tuple(slice(size // 4, size - size // 4) for size in mass.shape)
+    centred = np.fft.fftshift(mass)[middle].sum()
+    return bool(mass.argmax() == 0 and centred > 0.9 * mass.sum() > mass[middle].sum())
+
+
 def _warn_if_off_centre(psf: Array) -> None:
     mass = np.maximum(psf, 0)
-    middle = tuple(slice(size // 4, size - size // 4) for size in psf.shape)
-    if (
-        mass.argmax() == 0
-        and np.fft.fftshift(mass)[middle].sum() > 0.9 * mass.sum() > mass[middle].sum()
-    ):
+    if _is_wrapped(mass):
         warn(
             "The PSF peaks in its first pixel, as if laid out for an FFT, but its origin is taken "
             "to be at size // 2. Centre it with fftshift."
         )
         return
     offsets = [
-        float(np.sum(mass * index) / mass.sum()) - size // 2
-        for index, size in zip(np.indices(psf.shape, sparse=True), psf.shape, strict=True)
+        float(np.sum(np.moveaxis(mass, axis, -1) @ np.arange(size)) / mass.sum()) - size // 2
+        for axis, size in enumerate(psf.shape)
     ]
     if any(abs(offset) > max(2, size / 4) for offset, size in zip(offsets, psf.shape, strict=True)):
         shift = ", ".join(f"{offset:+.1f}" for offset in offsets)

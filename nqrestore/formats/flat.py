@@ -65,7 +65,7 @@ def upright(picture: Picture, orientation: object) -> Picture:
 
     def turn(array: Array, axes: str) -> Array:
         array = array.swapaxes(axes.index("y"), axes.index("x")) if swap else array
-        return np.flip(array, [axes.index(letter) for letter in reversed_letters])
+        return np.flip(array, tuple(map(axes.index, reversed_letters)))
 
     alpha, spacing, headers = picture.alpha, picture.spacing, dict(picture.headers)
     if alpha is not None:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from unicodedata import normalize
 
 from nqrestore.errors import InputError
 
@@ -39,6 +40,8 @@ def require_file(path: Path) -> None:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     nearest = difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
     hint = f"Did you mean '{nearest[0]}'?" if nearest else "Check the name and the folder."
+    if nearest and normalize("NFC", nearest[0]) == normalize("NFC", path.name):
+        hint = "A file there looks the same but encodes its accents otherwise. Copy its name."
     raise InputError(f"{path} does not exist. {hint}")
 
 

@@ -42,7 +42,7 @@ def write_nifti(path: Path, picture: Picture) -> None:
     if header is None:
         voxels = _in_file_order(picture)
         wide = max(voxels.shape) > _NIFTI1_LONGEST_SIDE
-        header = (nibabel.Nifti2Image if wide else nibabel.Nifti1Image).header_class()
+        header = _image_class(wide).header_class()
         millimetres = MILLIMETRES.get(picture.unit or "", 1.0)
         steps = [millimetres * picture.spacing.get(letter, 1.0) for letter in "xyz"]
         affine = np.diag([*steps, 1.0])
@@ -50,8 +50,9 @@ def write_nifti(path: Path, picture: Picture) -> None:
     else:
         voxels = _packed(picture)
         affine = header.get_best_affine() @ _regridding(header.get_data_shape(), voxels.shape)
-    kind: Any = nibabel.Nifti2Image if header["sizeof_hdr"] > 348 else nibabel.Nifti1Image
-    image = kind(voxels, affine, header, dtype=voxels.dtype)
+    image = _image_class(isinstance(header, nibabel.Nifti2Header))(
+        voxels, affine, header, dtype=voxels.dtype
+    )
     compressed = path.suffix.lower() == ".gz"
     with (
         replacing(path) as temporary,
@@ -59,6 +60,10 @@ def write_nifti(path: Path, picture: Picture) -> None:
         gzip.GzipFile("", "wb", 1, raw, mtime=0) if compressed else nullcontext(raw) as file,
     ):
         image.to_stream(file)
+
+
+def _image_class(second_version: bool) -> Any:
+    return nibabel.Nifti2Image if second_version else nibabel.Nifti1Image
 
 
 def _in_file_order(picture: Picture) -> Array:

@@ -45,7 +45,7 @@ def read_tiff(path: Path) -> Picture:
         if picture.alpha is not None and file.is_shaped and picture.axes == "cyx":
             warn(f"{path} marks its four planes as RGB and alpha. For slices, give --axes zyx.")
         if page.photometric in _OTHER_COLOURS and page.compression not in _JPEG:
-            warn(f"{path} is in {page.photometric.name}, whose channels are restored as if RGB.")
+            warn(f"{path} is in Lab or YCbCr, whose channels are restored as if RGB.")
         picture = read_metadata(file, page, picture)
         if not {"x", "y"} <= set(picture.axes):
             return picture

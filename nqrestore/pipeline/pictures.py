@@ -138,7 +138,7 @@ class PictureSource(Source):
             warn("An image of the stack has no pixel that is not missing. It is written as 0.")
         filled = fill_missing(coarse, np.isfinite(coarse))
         nearest = (np.r_[part] // every.step for part, every in zip(window, grid, strict=True))
-        return filled[np.ix_(np.arange(len(filled)), *nearest)]
+        return np.asarray(filled[np.ix_(np.arange(len(filled)), *nearest)])
 
     @property
     def _picture_shape(self) -> list[int]:
