@@ -3,6 +3,7 @@
 Modules here import the pipeline only inside a command, so that --help needs nothing but click.
 """
 
+import gc
 import os
 import sys
 import warnings
@@ -72,4 +73,9 @@ def cli() -> None:
 def main() -> None:
     # Our own threads do the work; BLAS threads would only spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    cli(prog_name="nqrestore")
+    # Looking for pydantic's plug-ins reads every installed package's metadata.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    try:
+        cli(prog_name="nqrestore")
+    finally:
+        gc.freeze()  # Spares the exit a search for garbage among all that was imported.

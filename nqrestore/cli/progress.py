@@ -96,7 +96,7 @@ class Console(Listener):
         self._quiet = quiet
         self._bar = _new_bar() if sys.stderr.isatty() and not quiet else None
         self._forecast = Forecast()
-        self._items, self._ended = 1, 0
+        self._items, self._ended, self._workers = 1, 0, 1
         #: The ended items that say nothing of the pace.
         self._untimed = 0
         self._pieces, self._solved = 1, 0
@@ -143,6 +143,9 @@ class Console(Listener):
         self._solved, self._expected = self._solved + 1, self._iterations
         self._advance(0, f"Part {self._solved} of {self._pieces}")
 
+    def workers_ready(self, count: int) -> None:
+        self._workers = count
+
     def batch_begins(self, items: int) -> None:
         self._items, self._forecast = items, Forecast()
 
@@ -173,7 +176,9 @@ class Console(Listener):
             if self._items > 1:
                 text = f"{self._ended} of {self._items} done"
             self._bar.update(self._task, description=text, total=self._items, completed=done)
-        if self._quiet or self._is_starting() or self._untimed == self._items:
+        # Workers end their first tasks together, so the first to end is no guide.
+        early = not piece and self._ended - self._untimed + self._solved < self._workers
+        if self._quiet or early or self._is_starting() or self._untimed == self._items:
             return
         if news := self._forecast.news((done - self._untimed) / (self._items - self._untimed)):
             _say(news)

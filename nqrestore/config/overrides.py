@@ -1,5 +1,6 @@
 """Single settings laid over a config: flags, --set, keyword arguments and sweeps."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
@@ -13,6 +14,8 @@ from nqrestore.errors import InputError
 from nqrestore.sections import Keys, Section, by_kind
 from nqrestore.solvers.registry import ADMM, find_algorithm
 
+# File patterns that YAML would want quotes around.
+_PATTERN = re.compile(r"\*|\{[\w.]+(:\w+)?\}\S")
 _KINDS: dict[str | int, Callable[[str], type[Section]]] = {
     "degradation": lambda kind: by_kind(DegradationSettings)[kind],
     "fidelity": lambda kind: by_kind(FidelitySettings)[kind],
@@ -84,4 +87,9 @@ def parse_override(text: str) -> Override:
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write KEY=VALUE, such as --set regularizer.q=0.7")
     origin = f"--set {key.strip()}"
-    return Override(key.strip(), parse_yaml(value, origin).values, origin)
+    try:
+        return Override(key.strip(), parse_yaml(value, origin).values, origin)
+    except InputError:
+        if not _PATTERN.match(value):
+            raise
+        return Override(key.strip(), value, origin)

@@ -29,6 +29,9 @@ class Listener:
     def piece_solved(self) -> None:
         """One more of the job's pieces is done, here or on a worker."""
 
+    def workers_ready(self, count: int) -> None:
+        """This many items or pieces will be under way at once."""
+
     def batch_begins(self, items: int) -> None:
         """Several items are about to run; only their outcomes will be told."""
 

@@ -130,7 +130,7 @@ def test_two_configs_cannot_share_an_output(config):
     paths = [config("input: phantom", "output: out.png", name=f"{s}.yaml") for s in "ab"]
     with pytest.raises(InputError, match=r"a\.yaml and b\.yaml would both write out\.png"):
         load_together(paths, [])
-    items = load_together(paths, [parse_override("output='{config}.png'")])
+    items = load_together(paths, [parse_override("output={config}.png")])
     assert [item.name for item in items] == ["a.png", "b.png"]
 
 

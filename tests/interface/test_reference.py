@@ -75,7 +75,7 @@ def documented(heading):
     """The rows of the tables under a heading, as lists of cells."""
     text = (ROOT / "docs/config.md").read_text("utf-8")
     section = text.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-    return [line[2:-2].split(" | ") for line in section.splitlines() if line.startswith("| `")]
+    return [line[1:-1].split("|") for line in section.splitlines() if line.startswith("| `")]
 
 
 def words(cell):

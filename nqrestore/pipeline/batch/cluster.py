@@ -1,5 +1,6 @@
 """Workers behind a Dask scheduler. They read and write the files themselves."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -64,7 +65,13 @@ class Cluster(Workers):
         return index, value
 
     def close(self) -> None:
-        self._client.close(timeout=_CONNECT_SECONDS)
+        # A client that has lost its scheduler logs a traceback, after we have said it plainly.
+        log = logging.getLogger("distributed.client")
+        log.disabled = True
+        try:
+            self._client.close(timeout=_CONNECT_SECONDS)
+        finally:
+            log.disabled = False
 
     def portable(self, config: Config) -> Config:
         return rename_files(config, lambda file: str(Path(file.name).absolute()))
@@ -87,9 +94,9 @@ class Cluster(Workers):
         hosts = Counter[str]()
         for worker, threads in self._client.nthreads().items():
             hosts[worker.rpartition(":")[0]] += threads
-        self.sharing = max(hosts.values(), default=1)
+        self.count, self.sharing = hosts.total(), max(hosts.values(), default=1)
         # Twice over, so that each has its next task at hand.
-        self.capacity = max(self.capacity, 2 * hosts.total())
+        self.capacity = max(self.capacity, 2 * self.count)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

@@ -31,7 +31,7 @@ class Processes(Workers):
     """Each process starts when there is a task for it."""
 
     def __init__(self, count: int) -> None:
-        self.capacity = self.sharing = count
+        self.count = self.capacity = self.sharing = count
         self._processes: dict[Connection, BaseProcess] = {}
         self._busy: dict[Connection, _Assignment] = {}
 

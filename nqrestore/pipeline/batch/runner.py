@@ -74,6 +74,7 @@ def run_items(
         ending.callback(finish)
         if workers:
             ending.enter_context(closing(workers))
+            listener.workers_ready(workers.count)
         if len(items) == 1:
             ended = _run_alone(task, workers, listener)
         else:

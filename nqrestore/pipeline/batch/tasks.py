@@ -4,14 +4,15 @@ The pipeline is imported only where a task runs, so that a parent starts its wor
 """
 
 import os
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from nqrestore.config.schema import Config
-from nqrestore.errors import OUT_OF_MEMORY, InputError, collected_warnings
+from nqrestore.errors import OUT_OF_MEMORY, InputError, collected_warnings, warn
 from nqrestore.pipeline.batch.outcome import Outcome
 from nqrestore.pipeline.batch.workers import Workers
 from nqrestore.pipeline.listener import Listener
@@ -19,6 +20,9 @@ from nqrestore.pipeline.listener import Listener
 if TYPE_CHECKING:
     from nqrestore.pipeline.job import SolvePieces
     from nqrestore.pipeline.pieces import Piece, PieceSolver
+
+# The input that this thread of a worker has open.
+_opened = threading.local()
 
 
 @dataclass(frozen=True)
@@ -100,36 +104,33 @@ def share_machine(config: Config, sharing: int) -> Config:
 
 def spread_pieces(workers: Workers, solver: "PieceSolver") -> Iterator["Piece"]:
     """Each worker opens the input for itself, so only solved pixels travel."""
-    if solver.inputs.arrays or (solver.source.count == 1 and not workers.remote):
-        return solver.solve_all()
-    job = _Job(workers.portable(solver.config), workers.sharing, os.urandom(16))
-    return workers.ordered(lambda index: partial(_solve_piece, job, index), solver.source.count)
+    count = solver.source.count
+    if solver.inputs.arrays or (count == 1 and not workers.remote):
+        yield from solver.solve_all()
+        return
+    config, token = workers.portable(solver.config), os.urandom(16)
+    task = partial(_solve_piece, config, workers.sharing, token)
+    for piece, warnings in workers.ordered(lambda index: partial(task, index), count):
+        for message in warnings:
+            warn(message)
+        yield piece
 
 
-@dataclass(frozen=True)
-class _Job:
-    #: Resolved.
-    config: Config = field(compare=False)
-    sharing: int
-    #: Tells this run from others, between which the files may have changed.
-    token: bytes
-
-
-@lru_cache(maxsize=1)
-def _open(job: _Job) -> "PieceSolver":
+def _solve_piece(
+    config: Config, sharing: int, token: bytes, index: int
+) -> tuple["Piece", list[str]]:
+    """The config is resolved. The token tells this run from others, when the files may differ."""
+    from nqrestore.operators.compiled import set_threads
     from nqrestore.pipeline.inputs import Inputs
     from nqrestore.pipeline.pieces import PieceSolver
     from nqrestore.pipeline.reference import load_reference
     from nqrestore.pipeline.source import open_source
 
-    inputs = Inputs()
-    with collected_warnings():  # The parent has opened the input too, and given them.
-        source = open_source(job.config, inputs)
-        return PieceSolver(source, job.config, inputs, load_reference(source, inputs))
-
-
-def _solve_piece(job: _Job, index: int) -> "Piece":
-    from nqrestore.operators.compiled import set_threads
-
-    set_threads(share_machine(job.config, job.sharing).threads)
-    return _open(job).solve(index)
+    set_threads(share_machine(config, sharing).threads)
+    if getattr(_opened, "token", None) != token:
+        with collected_warnings():  # The parent has opened the input too, and given them.
+            source = open_source(config, inputs := Inputs())
+            reference = load_reference(source, inputs)
+        _opened.solver, _opened.token = PieceSolver(source, config, inputs, reference), token
+    with collected_warnings() as warnings:
+        return _opened.solver.solve(index), warnings

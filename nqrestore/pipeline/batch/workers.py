@@ -31,7 +31,9 @@ def attempt(task: Task[Value]) -> Value | Exception:
 
 
 class Workers(ABC):
-    #: How many tasks may be under way at once.
+    #: How many tasks run at once.
+    count: int
+    #: How many may be handed out at once.
     capacity: int
     #: How many tasks may run side by side on one machine.
     sharing: int

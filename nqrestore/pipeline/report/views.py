@@ -70,17 +70,18 @@ class Views:
 
 def make_views(solver: PieceSolver, image: Array) -> Views:
     """`image` is the solver's own, of the piece that is shown."""
-    source, index = solver.source, solver.shown
+    source, index, kind = solver.source, solver.shown, solver.config.degradation.kind
     observation = prepare(source.observe(index), solver.config)
-    misfit, observed = (
-        observation.data - observation.operator.forward(image),
-        observation.observed(),
-    )
+    misfit = observation.data - observation.operator.forward(image)
+    # A scan is no picture; the fair one to compare with is its classical reconstruction.
+    is_scan = kind in ("fourier", "radon")
+    lay = observation.direct if is_scan else observation.place or observation.direct
+    observed = lay(observation.data)
     if observation.weights is not None:
         misfit = misfit * (observation.weights > 0)
-        if solver.config.degradation.kind in ("identity", "mask"):
+        if kind in ("identity", "mask"):
             observed = np.where(observation.weights > 0, observed, np.nan)
-    laid = (observation.place or observation.direct)(misfit.astype(observation.data.dtype))
+    laid = lay(misfit.astype(observation.data.dtype))
 
     region = source.region(index)
     counted = [
@@ -134,6 +135,6 @@ def _window(pixels: Array) -> tuple[float, float]:
 
 
 def _signed(title: str, difference: Array) -> View:
-    """Mid grey is zero."""
+    """Mid grey is zero; black is, for the magnitude of a complex difference."""
     reach = float(np.percentile(np.abs(np.nan_to_num(difference)), 99.5)) or 1.0
-    return View(title, difference, (-reach, reach))
+    return View(title, difference, (-reach if (difference < 0).any() else 0, reach))

@@ -1,0 +1,82 @@
+"""Two jobs against one job on one thread, over a batch of small noisy pictures.
+
+    python -m benchmarks.batch [--count 200] [--side 128] [FLAG...]
+
+Further flags go to `nqrestore denoise`. Times are of whole commands, start-up included.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+from PIL import Image
+
+PHOTOGRAPH = Path(__file__).parents[1] / "sample_data" / "camera.png"
+
+
+@dataclass
+class Run:
+    seconds: float
+    #: The resident megabytes of all its processes, four times a second.
+    memory: list[float]
+
+    def peaks(self) -> list[float]:
+        """The peak of each quarter of the run."""
+        return [max(part, default=0) for part in np.array_split(self.memory, 4)]
+
+
+def write_pictures(folder: Path, count: int, side: int) -> None:
+    photograph, random = np.asarray(Image.open(PHOTOGRAPH)), np.random.default_rng(0)
+    folder.mkdir()
+    for index in range(count):
+        top, left = (random.integers(size - side + 1) for size in photograph.shape)
+        noisy = random.normal(photograph[top : top + side, left : left + side], 15)
+        Image.fromarray(noisy.round().clip(0, 255).astype(np.uint8)).save(folder / f"{index}.png")
+
+
+def denoise(folder: Path, pattern: str, name: str, flags: list[str]) -> Run:
+    line = [sys.executable, "-m", "nqrestore", "denoise", pattern, "-o", f"{name}/{{name}}"]
+    began, memory = time.perf_counter(), []
+    process = psutil.Popen([*line, "--quiet", *flags], cwd=folder, stderr=subprocess.DEVNULL)
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if process.wait(0.25):
+                sys.exit(f"This failed: {' '.join(process.args)}")
+            return Run(time.perf_counter() - began, memory)
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children()]
+            memory.append(sum(each.memory_info().rss for each in family) / 1e6)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--side", type=int, default=128)
+    options, flags = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_pictures(folder / "in", options.count, options.side)
+        denoise(folder, "in/[0-3].png", "warm", flags)  # Fills the cache of kernels.
+        one = denoise(folder, "in/*.png", "one", [*flags, "--threads", "1"])
+        two = denoise(folder, "in/*.png", "two", [*flags, "--jobs", "2"])
+        again = denoise(folder, "in/*.png", "two", [*flags, "--resume"])
+        same = sum(
+            path.read_bytes() == (folder / "two" / path.name).read_bytes()
+            for path in folder.glob("one/*.png")
+        )
+    print(f"{options.count} pictures of {options.side} x {options.side}; {same} came out the same")
+    for title, run in (("--threads 1", one), ("--jobs 2", two)):
+        peaks = ", ".join(f"{peak:.0f}" for peak in run.peaks())
+        print(f"{title:12} {run.seconds:6.1f} s, peak MB by quarter: {peaks}")
+    print(f"Speed-up {one.seconds / two.seconds:.2f}; nothing to resume: {again.seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    main()
