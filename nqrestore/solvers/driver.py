@@ -75,7 +75,7 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve, with the iterate reached."""
 
     def __init__(self, solution: Solution) -> None:
-        super().__init__(solution)
+        super().__init__()
         self.solution = solution
 
 
