@@ -41,8 +41,8 @@ def run_at_terminal(items: Sequence[Item], flags: Mapping[str, Any]) -> None:
 
 def _check_purpose(item: Item) -> None:
     config, where = item.config, f"{item.origin}: " if item.origin else ""
-    uses = (config.expect, config.reference, config.simulate, config.report, config.plot)
-    if not (config.main_output or config.sweep_sheet or item.overviews or any(uses)):
+    uses = (config.expect, config.reference, config.simulate, config.illustrated)
+    if not (config.main_output or item.overviews or any(uses)):
         raise InputError(
             f"{where}The result would go nowhere. Give -o FILE, or `output` in the config."
         )

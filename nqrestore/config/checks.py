@@ -12,7 +12,8 @@ from nqrestore.formats.names import split_name
 from nqrestore.sections import Keys
 from nqrestore.solvers.registry import check_pairing, find_algorithm
 
-_SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg", ".jpg")}
+_FIGURES = (".png", ".pdf", ".svg", ".jpg")
+_SUFFIXES = {"report": (".html", ".htm"), "plot": _FIGURES, "sweep_sheet": _FIGURES}
 
 
 def conflicts(config: Config) -> Iterator[tuple[Keys, str]]:

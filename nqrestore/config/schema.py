@@ -191,6 +191,10 @@ class Config(Section):
         return Model(self.degradation.kind, self.fidelity, self.terms, bounds)
 
     @property
+    def illustrated(self) -> bool:
+        return bool(self.report or self.plot or self.sweep_sheet)
+
+    @property
     def main_output(self) -> str | None:
         """The file that the log and the run record go beside."""
         return self.output or self.labels

@@ -113,6 +113,10 @@ def _illustrate(result: Result, solver: PieceSolver, image: Array) -> Result:
         from nqrestore.pipeline.report.plots import write_plot
 
         write_plot(Path(config.plot), result, views)
+    if config.sweep_sheet:
+        from nqrestore.pipeline.contact_sheet import write_contact_sheet
+
+        write_contact_sheet(Path(config.sweep_sheet), solver, image)
     return replace(result, thumbnail=views.thumbnail())
 
 

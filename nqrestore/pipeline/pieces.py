@@ -49,7 +49,7 @@ class PieceSolver:
 
     def solve(self, index: int) -> Piece:
         config, start = self.config, self._start_pixels
-        monitor = Monitor(config.log, lambda image: self._psnr(image, index), self.tick)
+        monitor = Monitor(config.log, lambda image: self.psnr(image, index), self.tick)
         try:
             solution = restore(
                 prepare(self.source.observe(index), config),
@@ -83,8 +83,7 @@ class PieceSolver:
         if self.config.bounds not in (None, (None, None)) and not np.iscomplexobj(pixels):
             # Scaling back can round a value to just beyond its bound.
             pixels = np.clip(pixels, *self.config.bounds or ())
-        kept = index == self.shown and (self.config.report or self.config.plot)
-        image = solution.image if kept else None
+        image = solution.image if index == self.shown and self.config.illustrated else None
         return Piece(pixels, solution.history, solution.converged, image=image)
 
     def render(self, image: Array, index: int) -> Array:
@@ -94,7 +93,7 @@ class PieceSolver:
             image = image.astype(np.float64)
         return self.source.render(image, index) * scale
 
-    def _psnr(self, image: Array, index: int) -> float | None:
+    def psnr(self, image: Array, index: int) -> float | None:
         if self.reference is None:
             return None
         return self.reference.psnr(self.render(image, index), self.source.region(index))
