@@ -42,7 +42,8 @@ def resize_centred(array: Array, shape: Shape) -> Array:
     lead, old = array.shape[: -len(shape)], array.shape[-len(shape) :]
     common = tuple(map(min, old, shape))
     result = np.zeros(lead + shape, array.dtype)
-    result[..., *central(shape, common)] = array[..., *central(old, common)]
+    whole = (slice(None),) * len(lead)
+    result[whole + central(shape, common)] = array[whole + central(old, common)]
     return result
 
 

@@ -25,6 +25,11 @@ _FIT_ROUNDS = 30
 _FIT_DAMPING = 0.01
 
 
+def measured_points(kspace: Array) -> Array:
+    """Where any coil of (coil, *points) k-space has a value."""
+    return np.asarray(kspace.any(axis=0))
+
+
 def calibration_region(sampled: Array) -> Shape:
     """The size of the fully sampled block around the centre, grown evenly on all axes."""
     region = [1] * sampled.ndim
@@ -41,7 +46,7 @@ def calibration_region(sampled: Array) -> Shape:
 def measured_centre(kspace: Array) -> Array | None:
     """The calibration region of (coil, *grid) k-space, unless it is too small for ESPIRiT."""
     grid = kspace.shape[1:]
-    region = calibration_region(kspace.any(axis=0))
+    region = calibration_region(measured_points(kspace))
     if any(size < min(_SMALLEST_REGION, full) for size, full in zip(region, grid, strict=True)):
         return None
     return resize_centred(kspace, region)
@@ -55,7 +60,7 @@ def is_lattice(sampled: Array) -> bool:
 
 def completed_centre(known: Array) -> Array:
     """A central block with its gaps filled so that its patches have low rank (Shin's SAKE)."""
-    region, peak, sampled = known.shape[1:], np.abs(known).max(), known.any(axis=0)
+    region, peak, sampled = known.shape[1:], np.abs(known).max(), measured_points(known)
     kept = tuple(min(size, _LARGEST_REGION) for size in region)
     if not peak or is_lattice(sampled):
         return resize_centred(known, kept)

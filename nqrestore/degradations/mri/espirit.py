@@ -72,7 +72,7 @@ def _projection_taps(calibration: Array) -> Array:
     taps = np.zeros((coils, coils, *(2 * size - 1 for size in patch)), np.complex64)
     for source in np.ndindex(patch):
         lags = (slice(n - 1 - i, 2 * n - 1 - i) for i, n in zip(source, patch, strict=True))
-        taps[..., *lags] += projection[..., *source]
+        taps[:, :, *lags] += projection[..., *source]
     return taps / math.prod(patch)
 
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from nqrestore.errors import InputError
 from nqrestore.operators.arrays import Array, Shape
@@ -12,6 +13,7 @@ EDGES = {"cycles-per-pixel": 0.5, "radians": math.pi, "cycles-per-image": None}
 # Measured trajectories overshoot the edge a little.
 _OVERSHOOT = 1.04
 _SMALLEST_SIZE, _LARGEST_SIZE = 16, 1024
+_EMPTY_SHARE = 0.005
 _OPTIONS = "--trajectory-unit cycles-per-pixel (to 0.5), radians (to pi) or cycles-per-image"
 
 
@@ -29,31 +31,45 @@ def detect_unit(trajectory: Array) -> str:
     )
 
 
-def encoded_shape(trajectory: Array, unit: str) -> Shape:
-    """The grid that a (*points, axis) trajectory spans, where nothing else gives it."""
+def spanned_shape(trajectory: Array) -> Shape:
+    """The grid that a (*points, axis) trajectory in cycles per image spans."""
     reach = np.abs(trajectory).reshape(-1, trajectory.shape[-1]).max(axis=0)
     # Spokes and spirals need not end on every axis.
     reach[reach > 0.8 * reach.max()] = reach.max()
-    if (edge := EDGES[unit]) is None:
-        return tuple(2 * math.ceil(each - 1e-3) for each in reach)
-    # These units hide the size, but a readout crosses about one cell of the grid at each step.
-    step = _readout_step(trajectory)
-    size = 2 * round(edge / step) if step else 0
+    return tuple(2 * math.ceil(each - 1e-3) for each in reach)
+
+
+def resolved_shape(trajectory: Array, unit: str, kspace: Array) -> Shape:
+    """The grid for a unit that hides its size, given the (coil, *points) samples.
+
+    A readout crosses one cell of the grid at each step, or half a cell if it is oversampled.
+    """
+    step, axis = _readout(trajectory)
+    size = 2 * round((EDGES[unit] or 0) / step) if step else 0
+    if size and _is_oversampled(np.moveaxis(kspace, axis + 1, -1)):
+        size //= 2
     if not _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
         raise InputError(f"A trajectory in {unit} does not show the image's size. Give --size.")
-    return (size,) * len(reach)
+    return (size,) * int(trajectory.shape[-1])
 
 
-def _readout_step(trajectory: Array) -> float:
-    """The distance between samples along the axis where it is most even."""
-    distances = [
-        np.linalg.norm(np.diff(trajectory, axis=axis), axis=-1)
-        for axis in range(trajectory.ndim - 1)
-        if trajectory.shape[axis] > 1
-    ]
-    quartiles = [np.quantile(each, [0.25, 0.75]) for each in distances]
-    even = [(high / low, high) for low, high in quartiles if low > 0]
-    return float(min(even)[1]) if even else 0.0
+def _readout(trajectory: Array) -> tuple[float, int]:
+    """The distance between samples along the axis where it is most even, and that axis."""
+    found = [(math.inf, 0.0, 0)]
+    for axis, count in enumerate(trajectory.shape[:-1]):
+        if count > 1:
+            steps = np.linalg.norm(np.diff(trajectory, axis=axis), axis=-1)
+            low, high = map(float, np.quantile(steps, [0.25, 0.75]))
+            found.append((high / low if low else math.inf, high, axis))
+    return min(found)[1:]
+
+
+def _is_oversampled(readouts: Array) -> bool:
+    """Whether the outer half of the readouts' field of view is empty."""
+    count = readouts.shape[-1]
+    profiles = fft.fft(readouts / np.abs(readouts).max() * np.hanning(count))
+    power = (np.abs(profiles) ** 2).reshape(-1, count).sum(axis=0)
+    return bool(power[np.abs(fft.fftfreq(count)) > 0.26].sum() < _EMPTY_SHARE * power.sum())
 
 
 def to_radians(trajectory: Array, unit: str, shape: Shape) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,14 +60,14 @@ def find_ismrmrd(file: Any) -> list[str]:
 
 def read_ismrmrd(group: Any) -> Scan:
     """The scan in a group; averages are merged, and other counters give separate images."""
-    name = group.file.filename
+    path = Path(group.file.filename)
     header = parse_header(group["xml"])
     readouts = [_readout(record) for record in group["data"][()]]
     noise = [each for each in readouts if each.has(_NOISE)]
     readouts = [each for each in readouts if not each.has(_NOISE | _NOT_IMAGING)]
     lines = [each for each in readouts if each.head["encoding_space_ref"] == 0]
     if len(lines) < len(readouts):
-        warn(f"{name} has several encodings. Only the first is reconstructed.")
+        warn(f"{path} has several encodings. Only the first is reconstructed.")
     apart = header.cartesian and not header.calibration_is_data
     imaging = [
         each
@@ -74,21 +75,21 @@ def read_ismrmrd(group: Any) -> Scan:
         if each.has(_CALIBRATION_AND_IMAGING) or not (apart and each.has(_CALIBRATION_ONLY))
     ]
     if not imaging:
-        raise InputError(f"{name} holds no imaging readouts. Give the file of the scan itself.")
+        raise InputError(f"{path} holds no imaging readouts. Give the file of the scan itself.")
     if len(counts := {len(each.samples) for each in lines}) > 1:
-        raise InputError(f"{name} mixes readouts of {sorted(counts)} coils. Convert it again.")
+        raise InputError(f"{path} mixes readouts of {sorted(counts)} coils. Convert it again.")
 
     frames = _Frames(imaging)
     if header.cartesian or not imaging[0].positions.size:
         if not header.cartesian:
-            warn(f"{name} is not Cartesian, but stores no trajectory. It is read as Cartesian.")
-        scan = Scan("ISMRMRD", _on_grid(name, imaging, frames, header), frames.letters)
+            warn(f"{path} is not Cartesian, but stores no trajectory. It is read as Cartesian.")
+        scan = Scan("ISMRMRD", _on_grid(path, imaging, frames, header), frames.letters)
         if len(imaging) < len(lines):
             marked = [x for x in lines if x.has(_CALIBRATION_ONLY | _CALIBRATION_AND_IMAGING)]
-            scan = replace(scan, calibration=_on_grid(name, marked, frames, header))
+            scan = replace(scan, calibration=_on_grid(path, marked, frames, header))
     else:
-        scan = _along_trajectory(name, imaging, frames, header)
-    scan = replace(scan, noise=_noise(name, noise, imaging, header))
+        scan = _along_trajectory(path, imaging, frames, header)
+    scan = replace(scan, noise=_noise(path, noise, imaging, header))
     return _with_recon_space(scan, header)
 
 
@@ -124,9 +125,9 @@ def _encoded_shape(header: Header) -> Shape:
     return matrix if matrix[0] > 1 else matrix[1:]
 
 
-def _on_grid(name: str, readouts: list[_Readout], frames: _Frames, header: Header) -> Array:
+def _on_grid(path: Path, readouts: list[_Readout], frames: _Frames, header: Header) -> Array:
     grid, coils = header.encoded.matrix, len(readouts[0].samples)
-    check_size(name, (*frames.shape, coils, *grid))
+    check_size(path, (*frames.shape, coils, *grid))
     kspace = np.zeros((*frames.shape, coils, *grid), np.complex64)
     counts = np.zeros((*frames.shape, 1, *grid), np.float32)
     shifts = [
@@ -145,25 +146,27 @@ def _on_grid(name: str, readouts: list[_Readout], frames: _Frames, header: Heade
         y = readout.counter("kspace_encode_step_1") + shifts[1]
         if not (0 <= z < grid[0] and 0 <= y < grid[1] and 0 <= first <= grid[2] - length):
             raise InputError(
-                f"{name} has a readout of {length} samples from (z, y, x) = ({z}, {y}, {first}), "
+                f"{path} has a readout of {length} samples from (z, y, x) = ({z}, {y}, {first}), "
                 f"outside its encoded matrix of {describe_shape(grid)}. Mend the header's "
                 "encodedSpace or encodingLimits."
             )
-        place = (*frames.index(readout), slice(None), z, y, slice(first, first + length))
-        kspace[place] += samples
-        counts[place] += 1
+        frame = frames.index(readout)
+        kspace[frame][:, z, y, first : first + length] += samples
+        counts[frame][:, z, y, first : first + length] += 1
     kspace /= np.maximum(counts, 1)
     return kspace.reshape(*frames.shape, coils, *_encoded_shape(header))
 
 
-def _along_trajectory(name: str, readouts: list[_Readout], frames: _Frames, header: Header) -> Scan:
+def _along_trajectory(
+    path: Path, readouts: list[_Readout], frames: _Frames, header: Header
+) -> Scan:
     matrix = _encoded_shape(header)
     by_frame: dict[Shape, list[_Readout]] = {}
     for readout in readouts:
         by_frame.setdefault(frames.index(readout), []).append(readout)
     points = (max(map(len, by_frame.values())), max(len(each.positions) for each in readouts))
     shape = (*frames.shape, len(readouts[0].samples), *points)
-    check_size(name, shape)
+    check_size(path, shape)
     kspace = np.zeros(shape, np.complex64)
     trajectory = np.zeros((*frames.shape, *points, len(matrix)))
     for index, members in by_frame.items():
@@ -171,23 +174,23 @@ def _along_trajectory(name: str, readouts: list[_Readout], frames: _Frames, head
             length, components = readout.positions.shape
             if components < len(matrix):
                 raise InputError(
-                    f"{name} encodes {describe_shape(matrix)} pixels, but its trajectory has "
+                    f"{path} encodes {describe_shape(matrix)} pixels, but its trajectory has "
                     f"{components} components. Store one for each axis."
                 )
-            kspace[*index, :, row, :length] = readout.samples
+            kspace[index][:, row, :length] = readout.samples
             # Components run x, y, z; in a 2-D scan a third is a density weight.
-            trajectory[*index, row, :length] = readout.positions[:, len(matrix) - 1 :: -1]
+            trajectory[index][row, :length] = readout.positions[:, len(matrix) - 1 :: -1]
     return Scan("ISMRMRD", kspace, frames.letters, trajectory, matrix)
 
 
 def _noise(
-    name: str, scans: list[_Readout], imaging: list[_Readout], header: Header
+    path: Path, scans: list[_Readout], imaging: list[_Readout], header: Header
 ) -> Array | None:
     """The noise scans, scaled to the noise of the averaged imaging data."""
     matching = [each for each in scans if len(each.samples) == len(imaging[0].samples)]
     if not matching:
         if scans:
-            warn(f"The noise scans in {name} have other coils than the data, and are not used.")
+            warn(f"The noise scans in {path} have other coils than the data, and are not used.")
         return None
     dwell = float(imaging[0].head["sample_time_us"])
     averages = len({each.counter("average") for each in imaging}) if header.cartesian else 1

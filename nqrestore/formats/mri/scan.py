@@ -71,3 +71,9 @@ class Scan:
         """The index along the series axes of the image with the most signal."""
         frames = np.ndindex(self.series_shape)
         return max(frames, key=lambda frame: np.abs(self.kspace[frame]).sum(dtype=np.float64))
+
+    def trajectory_of(self, frame: Shape) -> Array:
+        """(*points, image axis) for the image at this index along the series axes."""
+        assert self.trajectory is not None
+        shape = self.series_shape + self.trajectory.shape[len(frame) :]
+        return np.asarray(np.broadcast_to(self.trajectory, shape)[frame])

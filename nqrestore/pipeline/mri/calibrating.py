@@ -9,6 +9,7 @@ from nqrestore.degradations.mri.calibration import (
     fitted_centre,
     is_lattice,
     measured_centre,
+    measured_points,
 )
 from nqrestore.degradations.mri.coils import mix
 from nqrestore.errors import warn
@@ -27,7 +28,7 @@ def find_centre(scan: Scan, frame: Shape, mixing: Array) -> Array:
     if (centre := measured_calibration(scan, frame)) is not None:
         return mix(mixing, centre)
     known = _pooled(scan, scan.kspace if scan.calibration is None else scan.calibration, frame)
-    if is_lattice(known.any(axis=0)):
+    if is_lattice(measured_points(known)):
         warn(
             "K-space is sampled at regular steps with no calibration region, so nothing in it "
             "tells the folded parts apart, and the image stays aliased. Give --maps."
@@ -74,5 +75,5 @@ def _along_trajectory(scan: Scan, frame: Shape, mixing: Array) -> Array:
     frames, rank = _across(scan, frame, "t"), len(scan.grid)
     trajectory = np.broadcast_to(scan.trajectory, (*scan.series_shape, *scan.points, rank))
     kspace = np.moveaxis(scan.kspace[frames], -len(scan.points) - 1, 0)
-    measured = kspace.any(axis=0)
+    measured = measured_points(kspace)
     return fitted_centre(mix(mixing, kspace[:, measured]), trajectory[frames][measured], scan.grid)

@@ -15,7 +15,7 @@ def _is_full(scan: Scan, axis: int) -> bool:
     own = axis - len(scan.grid)
     masks = [scan.measured]
     if scan.calibration is not None:
-        masks.append(scan.calibration.any(axis=len(scan.series)))
+        masks.append(np.asarray(scan.calibration.any(axis=len(scan.series))))
     # A few values of a whole line may be zero by chance.
     shares = (mask.mean(axis=own) for mask in masks)
     return scan.trajectory is None and all(((s == 0) | (s > 0.98)).all() for s in shares)

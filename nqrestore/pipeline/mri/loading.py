@@ -12,7 +12,12 @@ from nqrestore.degradations.mri.centring import (
     image_looks_wrapped,
     recentre_image,
 )
-from nqrestore.degradations.mri.trajectory import detect_unit, encoded_shape, to_radians
+from nqrestore.degradations.mri.trajectory import (
+    detect_unit,
+    resolved_shape,
+    spanned_shape,
+    to_radians,
+)
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.mri.reading import Origin, read_maps, read_mask, read_scan
@@ -126,17 +131,18 @@ def trajectory_unit(trajectory: Array, settings: FourierSettings) -> str:
 def _matrix(scan: Scan, unit: str, settings: FourierSettings, inputs: Inputs) -> Shape:
     """Given maps settle the size that a trajectory leaves open, or shows only to a pixel or two."""
     assert scan.trajectory is not None
-    trajectory, rank = scan.trajectory[(0,) * len(scan.series)], scan.trajectory.shape[-1]
-    if not settings.maps:
-        return encoded_shape(scan.trajectory if unit == "cycles-per-image" else trajectory, unit)
-    shape = inputs.array(settings.maps).squeeze().shape
-    coils_first = len(shape) > rank and shape[-rank - 1] == scan.coils
-    of_maps = shape[-rank:] if coils_first else shape[:rank]
+    rank, given = scan.trajectory.shape[-1], None
+    if settings.maps:
+        shape = inputs.array(settings.maps).squeeze().shape
+        coils_first = len(shape) > rank and shape[-rank - 1] == scan.coils
+        given = shape[-rank:] if coils_first else shape[:rank]
     if unit != "cycles-per-image":
-        return of_maps
-    spanned = encoded_shape(scan.trajectory, unit)
-    near = len(of_maps) == rank and np.abs(np.subtract(of_maps, spanned)).max() <= 2
-    return of_maps if near else spanned
+        frame = scan.brightest_frame()
+        return given or resolved_shape(scan.trajectory_of(frame), unit, scan.kspace[frame])
+    spanned = spanned_shape(scan.trajectory)
+    if given and len(given) == rank and np.abs(np.subtract(given, spanned)).max() <= 2:
+        return given
+    return spanned
 
 
 def _centred(scan: Scan, settings: FourierSettings) -> Scan:

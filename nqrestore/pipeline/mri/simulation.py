@@ -33,7 +33,7 @@ def simulate_scan(
     everywhere = np.ones(frames + scan.points, bool)
     sampled = load_mask(scan, settings, inputs, random) if settings.sampled else everywhere
     for frame in np.ndindex(frames):
-        trajectory = None if scan.trajectory is None else scan.trajectory[(0,) * len(frame)]
+        trajectory = None if scan.trajectory is None else scan.trajectory_of(frame)
         maps = None if scan.maps is None else scan.maps[frame]
         operator = Sampling(shape, sampled[frame], trajectory).operator(maps, real=False)
         data = operator.forward(from_complex(clean.pixels[frame].astype(complex)))

@@ -80,7 +80,7 @@ class KspaceSource(Source):
 
     def region(self, index: int) -> Region:
         region: list[int | slice] = [0] * self.template.pixels.ndim
-        parts = (*self._frame(index), *[slice(None)] * len(self._scan.grid))
+        parts: list[int | slice] = [*self._frame(index), *[slice(None)] * len(self._scan.grid)]
         for place, part in zip(self._places, parts, strict=True):
             region[place] = part
         return tuple(region)
@@ -104,11 +104,8 @@ class KspaceSource(Source):
 
     def _encode(self, index: int) -> Encoding:
         scan, frame = self._scan, self._frame(index)
-        kspace, trajectory = scan.kspace[frame], scan.trajectory
-        if trajectory is not None:
-            trajectory = trajectory[
-                tuple(np.mod(frame, trajectory.shape[: len(frame)]).astype(int))
-            ]
+        kspace = scan.kspace[frame]
+        trajectory = None if scan.trajectory is None else scan.trajectory_of(frame)
         measured = kspace.any(axis=0) if scan.sampled is None else scan.sampled[frame]
         maps = None if scan.maps is None else scan.maps[frame]
         receiver = self._receiver
