@@ -1,0 +1,1 @@
+"""Five published methods, each as its paper gives it. docs/algorithms.md has the formulas."""

@@ -1,0 +1,190 @@
+"""The published algorithms' registry entries, with the papers' parameters and defaults."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
+
+from nqrestore.energy.settings import TvqTerm, WaveletTerm
+from nqrestore.sections import Count, NonNegative, Positive, Share
+from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
+
+Fraction: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
+Growth: TypeAlias = Annotated[float, Field(ge=1, le=100)]
+Stages: TypeAlias = Annotated[int, Field(ge=0, le=10_000)]
+
+_PAPERS_TOLERANCE = 1e-4
+
+
+class _Schedule(Parameters):
+    """The parameters of a method whose accuracy depends on its schedule, not just on stopping."""
+
+    def _finer(self, factor: float) -> dict[str, float]:
+        """The defaults that change when the tolerance is factor^2 times the papers'."""
+        return {}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _follow_tolerance(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        read = handler(given)
+        if not (isinstance(given, Mapping) and 0 < read.tolerance < _PAPERS_TOLERANCE):
+            return read
+        factor = max(math.sqrt(read.tolerance / _PAPERS_TOLERANCE), 1e-2)
+        return handler({**read._finer(factor), **given})
+
+
+class NewtonParameters(_Schedule):
+    #: The Huber parameter (gamma) at the start, and below which the method stops.
+    smoothing: Positive = 0.1
+    final_smoothing: Positive = 1e-4
+    #: The factor (theta) by which the smoothing falls...
+    decay: Fraction = 0.8
+    #: ...once the gradient's norm is below this (rho) times the smoothing.
+    gradient_tolerance: Positive = 0.1
+    #: The share (tau) of the predicted descent that a step must achieve.
+    armijo: Fraction = 0.1
+    #: r = 2 - q - beta: 0 is lagged diffusivity, and 1 is Newton's method for a weighted TV.
+    curvature: Annotated[float, Field(ge=0, le=1)] = 1.0
+    #: The weight (mu) of a Tikhonov term in the Hessian, which keeps it definite.
+    damping: NonNegative = 1e-6
+    #: The most iterations at one smoothing.
+    stage_iterations: Count = 5
+    cg_steps: Count = 40
+
+    def _finer(self, factor: float) -> dict[str, float]:
+        return {"final_smoothing": self.final_smoothing * factor}
+
+
+class IrpamParameters(_Schedule):
+    max_iterations: Count = 5000
+    #: The penalty (gamma) at the start and at most, as multiples of the regularizer's weight.
+    penalty: Positive = 10.0
+    final_penalty: Positive = 1000.0
+    #: The penalty's factor (a) at each iteration; 1 turns the continuation off.
+    growth: Growth = 1.1
+    #: The weight (delta) that holds the split near its last value.
+    proximal: NonNegative = 1e-6
+    #: Added to the magnitudes under a potential whose slope is infinite at 0.
+    offset: Positive = 0.01
+    cg_steps: Count = 10
+
+    def _finer(self, factor: float) -> dict[str, float]:
+        return {
+            "final_penalty": self.final_penalty / factor,
+            "growth": 1 + (self.growth - 1) * factor,
+        }
+
+
+class InteriorPointParameters(Parameters):
+    #: The steps (n) from the convex problem to the true one; 0 starts at the true one.
+    stages: Stages = 10
+    #: The share (sigma) of the duality measure that a step aims for.
+    centering: Fraction = 0.2
+    #: How far inside the constraints each later stage is re-centred, as a share of the contrast.
+    margin: Share = 1e-3
+    cg_steps: Count = 100
+
+
+class HalfQuadraticParameters(_Schedule):
+    #: What is added to squared magnitudes (beta), at the start and in the last stage.
+    smoothing: Positive = 1e-3
+    final_smoothing: Positive = 1e-16
+    #: The factor by which the smoothing falls from one stage to the next.
+    decay: Fraction = 0.1
+    #: The gradient's root mean square, over the weight, at which a stage ends.
+    gradient_tolerance: NonNegative = 0.01
+    #: The most iterations at one smoothing.
+    stage_iterations: Count = 10
+    #: Stage l takes at most l times this many conjugate gradient steps in an iteration.
+    cg_steps: Count = 10
+
+    def _finer(self, factor: float) -> dict[str, float]:
+        return {
+            "gradient_tolerance": self.gradient_tolerance * factor,
+            "stage_iterations": round(self.stage_iterations / factor),
+        }
+
+
+class SplittingParameters(_Schedule):
+    max_iterations: Count = 20_000
+    #: The steps (n) from the convex problem to the true one; 0 starts at the true one.
+    stages: Stages = 20
+    #: Stage k has epsilon = (k / n)^spacing. A high concavity wants more than 1.
+    spacing: Positive = 1.0
+    #: The regularizers' penalty as a multiple of the fidelity's.
+    balance: Positive = 1.0
+    #: The penalty (gamma) at the start of each stage, and its factor at each iteration.
+    penalty: Positive = 0.1
+    growth: Growth = 1.2
+    #: The length (tau) of the quasi-Newton step.
+    step: Annotated[float, Field(gt=0, lt=2)] = 1.0
+    cg_steps: Count = 10
+
+    def _finer(self, factor: float) -> dict[str, float]:
+        return {"growth": 1 + (self.growth - 1) * math.sqrt(factor)}
+
+
+def _finite_slope(model: Model) -> str | None:
+    for term in model.terms:
+        if isinstance(term, TvqTerm | WaveletTerm) and term.q not in (1, 2):
+            return (
+                f"'{term.kind}' with q = {term.q:g} (it needs a finite, positive slope at 0, "
+                "as 'concave' has)"
+            )
+    return None
+
+
+_POWERS = ("tv", "tvq", "lq-wavelet", "tikhonov")
+
+PUBLISHED = (
+    Algorithm(
+        "smoothing-newton",
+        "Huber smoothing driven to 0, with R-regularised Newton steps (Hintermüller, Wu)",
+        "nqrestore.solvers.published.smoothing_newton:solve",
+        NewtonParameters,
+        fidelities=("l2",),
+        regularizers=(*_POWERS, "concave"),
+        precision="float64",
+    ),
+    Algorithm(
+        "irpam",
+        "Reweighted alternating minimisation with a growing penalty (Sun, Li, Jiang, Quan)",
+        "nqrestore.solvers.published.irpam:solve",
+        IrpamParameters,
+        fidelities=("l2",),
+        regularizers=(*_POWERS, "concave", "potts"),
+        precision="float64",
+    ),
+    Algorithm(
+        "gnc-interior-point",
+        "Graduated nonconvexity by primal-dual interior points (Nikolova, Ng, Zhang, Ching)",
+        "nqrestore.solvers.published.gnc_interior_point:solve",
+        InteriorPointParameters,
+        fidelities=("l2", "l1"),
+        regularizers=(*_POWERS, "concave"),
+        bounds=True,
+        isotropic=False,
+        precision="float64",
+        limit=_finite_slope,
+    ),
+    Algorithm(
+        "half-quadratic",
+        "Reweighted least squares for lp fidelity and lq regularizers (Chan, Liang)",
+        "nqrestore.solvers.published.half_quadratic:solve",
+        HalfQuadraticParameters,
+        fidelities=("l2", "l1", "lp"),
+        regularizers=(*_POWERS, "concave"),
+        precision="float64",
+    ),
+    Algorithm(
+        "gnc-splitting",
+        "Graduated nonconvexity by splitting and shrinkage, for l1 fidelity (Nikolova, Ng, Tam)",
+        "nqrestore.solvers.published.gnc_splitting:solve",
+        SplittingParameters,
+        fidelities=("l1", "l2"),
+        regularizers=(*_POWERS, "concave"),
+        precision="float64",
+        limit=_finite_slope,
+    ),
+)

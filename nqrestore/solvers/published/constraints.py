@@ -1,0 +1,155 @@
+"""The interior point method's constraints, each of which eliminates itself from Newton's system.
+
+Each holds primal variables (the paper's y) and their multipliers (s), both strictly inside a cone.
+`eliminate` gives its share of the reduced system (5.4), and `recover` its part of the step (5.5).
+The multipliers of the equalities (lambda) follow from the rest at each step, so none is kept.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from nqrestore.operators.arrays import Array, dot, magnitudes
+from nqrestore.operators.base import Identity
+from nqrestore.solvers.published.normal import Block
+from nqrestore.solvers.published.terms import Term, inner
+
+
+class Constraint(ABC):
+    primal: Array
+    dual: Array
+
+    @property
+    def count(self) -> int:
+        """The number of complementary pairs."""
+        return self.primal.size
+
+    @property
+    def gap(self) -> float:
+        return dot(self.primal, self.dual)
+
+    @abstractmethod
+    def centre(self, image: Array, measure: float) -> None:
+        """Start inside the cone, with each pair's product equal to `measure`."""
+
+    @abstractmethod
+    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+        """The matrix and the right side for the image's step towards products equal to `aim`."""
+
+    @abstractmethod
+    def recover(self, image_step: Array) -> tuple[Array, Array]:
+        """The steps of the primal variables and of the multipliers."""
+
+    def reach(self, point: Array, step: Array) -> float:
+        """The length of the step that takes the point to the cone's boundary."""
+        fall = -float(np.min(step / point))
+        return 1 / fall if fall > 0 else math.inf
+
+
+class Bound(Constraint):
+    """sign * (u - limit) = y >= 0."""
+
+    def __init__(self, limit: float, sign: int, margin: float) -> None:
+        self.limit, self.sign, self._margin = limit, sign, margin
+
+    def centre(self, image: Array, measure: float) -> None:
+        self.primal = np.maximum(self.sign * (image - self.limit), self._margin)
+        self.dual = measure / self.primal
+
+    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+        self._aim, self._miss = aim, self.sign * (image - self.limit) - self.primal
+        force = self.sign * (aim - self.dual * self._miss) / self.primal
+        return Block(Identity(image.shape), self.dual / self.primal), force
+
+    def recover(self, image_step: Array) -> tuple[Array, Array]:
+        step = self.sign * image_step + self._miss
+        return step, (self._aim - self.dual * step) / self.primal - self.dual
+
+
+class Parts(Constraint):
+    """T u - target = v+ - v-, with both parts at least 0 and the potential on each."""
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+
+    def centre(self, image: Array, measure: float) -> None:
+        residual = self.term.residual(image)
+        total = _central_size(self.term, residual, measure)
+        self.primal = np.concatenate([total + residual, total - residual]) / 2
+        self.dual = measure / self.primal
+
+    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+        self._aim, self._ease = aim, self.primal / self.dual
+        # Where the parts would go if lambda were 0.
+        self._drift = aim / self.dual - self._ease * self.term.graduated_slope(self.primal, grade)
+        positive, negative = self.primal + self._drift
+        self._miss = self.term.residual(image) - (positive - negative)
+        self._block = Block(self.term.operator, 1 / (self._ease[0] + self._ease[1]))
+        return self._block, -self.term.operator.adjoint(self._block.weigh(self._miss.copy()))
+
+    def recover(self, image_step: Array) -> tuple[Array, Array]:
+        pull = self._block.weigh(self.term.operator.forward(image_step) + self._miss)
+        step = self._drift + self._ease * np.concatenate([pull, -pull])
+        return step, (self._aim - self.dual * step) / self.primal - self.dual
+
+
+class Cone(Constraint):
+    """|T u - target| <= t, with the potential on t: `Parts` for colour and complex numbers.
+
+    The primal variable is (t, T u - target). The step has Nesterov and Todd's scaling, which for
+    a group of one number is the step of `Parts`, with t = v+ + v-.
+    """
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+
+    @property
+    def count(self) -> int:
+        return 2 * self.primal[0].size
+
+    def centre(self, image: Array, measure: float) -> None:
+        residual = self.term.residual(image)
+        self.primal = np.concatenate([[_central_size(self.term, residual, measure)], residual])
+        self.dual = 2 * measure * _mirror(self.primal) / _determinant(self.primal)
+
+    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+        primal_size, dual_size = (np.sqrt(_determinant(x)) for x in (self.primal, self.dual))
+        primal, dual = self.primal / primal_size, self.dual / dual_size
+        # The scaling, stiffness * (2 w w' - mirror), maps the primal variable to the dual one.
+        w = (dual + _mirror(primal)) / np.sqrt(2 + 2 * inner(primal, dual))
+        stiffness, corner = dual_size / primal_size, 2 * w[0] ** 2 - 1
+        central = 2 * aim * _mirror(primal) / primal_size
+        self._cost = self.term.graduated_slope(self.primal[0], grade)
+        self._tilt = 2 * w[0] * w[1:] / corner
+        self._drift = (central[0] - self._cost) / (stiffness * corner)
+        self._pull = central[1:] - self._tilt * (central[0] - self._cost)
+        self._block = Block(self.term.operator, stiffness, (2 * stiffness / corner * w[1:], w[1:]))
+        return self._block, self.term.operator.adjoint(self._pull)
+
+    def recover(self, image_step: Array) -> tuple[Array, Array]:
+        move = self.term.operator.forward(image_step)
+        step = np.concatenate([[self._drift - inner(self._tilt, move)], move])
+        dual = np.concatenate([[self._cost], self._pull - self._block.weigh(move)])
+        return step, dual - self.dual
+
+    def reach(self, point: Array, step: Array) -> float:
+        size = _determinant(point)
+        middle, last = inner(_mirror(point), step) / size, inner(_mirror(step), step) / size
+        fall = float(np.max(np.sqrt(np.maximum(middle**2 - last, 0)) - middle))
+        return 1 / fall if fall > 0 else math.inf
+
+
+def _central_size(term: Term, residual: Array, measure: float) -> Array:
+    """The t, or v+ + v-, at which the multipliers balance the convex stage's slope."""
+    width = measure / term.corner
+    return np.asarray(width + np.hypot(width, magnitudes(residual)))
+
+
+def _mirror(points: Array) -> Array:
+    return np.concatenate([points[:1], -points[1:]])
+
+
+def _determinant(points: Array) -> Array:
+    sizes = magnitudes(points[1:])
+    return np.asarray((points[0] - sizes) * (points[0] + sizes))

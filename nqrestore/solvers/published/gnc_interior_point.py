@@ -1,0 +1,97 @@
+"""Graduated nonconvexity by a primal-dual interior point method (Nikolova, Ng, Zhang and Ching).
+
+Writing each difference as v+ - v- makes a stage's energy smooth, under linear constraints. The
+Newton step towards the central path leaves out the potential's concave curvature, which keeps its
+system positive definite.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nqrestore.energy.problem import Problem
+from nqrestore.operators.arrays import Array
+from nqrestore.solvers.driver import Step
+from nqrestore.solvers.published.catalog import InteriorPointParameters
+from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, Parts
+from nqrestore.solvers.published.normal import Block, NormalEquations
+from nqrestore.solvers.published.terms import Term, grades, terms_of
+
+_CG_TOLERANCE = 0.05
+# A step goes at most this share of the way to the boundary.
+_BOUNDARY_SHARE = 0.95
+# The first margin, as a share of the contrast: wide enough to forget the starting image.
+_FIRST_MARGIN = 0.3
+# A stage before the last ends at this share of the duality measure that it was re-centred to.
+_STAGE_END = 0.3
+# A smaller duality gap is lost in rounding.
+_LEAST_TOLERANCE = 1e-9
+
+
+def constraints_of(problem: Problem, terms: Sequence[Term]) -> list[Constraint]:
+    kinked = [term for term in terms if not term.quadratic]
+    low, high = problem.bounds or (-math.inf, math.inf)
+    limits = [(limit, sign) for limit, sign in ((low, 1), (high, -1)) if math.isfinite(limit)]
+    return [
+        *(Parts(term) if term.operator.data_shape[0] == 1 else Cone(term) for term in kinked),
+        *(Bound(limit, sign, _FIRST_MARGIN * problem.contrast) for limit, sign in limits),
+    ]
+
+
+def reduced_system(
+    terms: Sequence[Term], constraints: Sequence[Constraint], image: Array, grade: float, aim: float
+) -> tuple[list[Block], Array]:
+    """The matrix and the right side of the paper's (5.4)."""
+    shares = [constraint.eliminate(image, grade, aim) for constraint in constraints]
+    for term in terms:
+        if term.quadratic:
+            force = -term.weight * term.operator.adjoint(term.residual(image))
+            shares.append((Block(term.operator, term.weight), force))
+    return [block for block, _ in shares], np.asarray(sum(force for _, force in shares))
+
+
+def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) -> None:
+    """Move every variable by one length (nu), the longest up to 1 that stays inside the cones."""
+    steps = [constraint.recover(image_step) for constraint in constraints]
+    length = 1.0
+    for constraint, (primal, dual) in zip(constraints, steps, strict=True):
+        for point, step in ((constraint.primal, primal), (constraint.dual, dual)):
+            length = min(length, _BOUNDARY_SHARE * constraint.reach(point, step))
+    for constraint, (primal, dual) in zip(constraints, steps, strict=True):
+        constraint.primal += length * primal
+        constraint.dual += length * dual
+    image += length * image_step
+
+
+def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -> Iterator[Step]:
+    """The algorithm of the paper's section 5.2."""
+    image, terms = start.copy(), terms_of(problem)
+    constraints, equations = constraints_of(problem, terms), NormalEquations(terms[0].operator)
+    # The duality measure (mu) that rounds off the weakest corner over the whole contrast.
+    slopes = [term.corner for term in terms if not term.quadratic]
+    unit = problem.contrast * min(slopes, default=problem.contrast)
+    for constraint in constraints:
+        constraint.centre(image, _FIRST_MARGIN * unit)
+    pairs = sum(constraint.count for constraint in constraints)
+    tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
+    aim = parameters.centering * _FIRST_MARGIN * unit
+
+    for stage, grade in enumerate(grades(problem, parameters.stages)):
+        while True:
+            blocks, force = reduced_system(terms, constraints, image, grade, aim)
+            step = equations.solve(blocks, force, _CG_TOLERANCE, parameters.cg_steps)
+            advance(constraints, image, step)
+            yield Step(image, stage, may_stop=not constraints)
+            if not constraints:
+                continue
+            measure = sum(constraint.gap for constraint in constraints) / pairs
+            if grade < 1:
+                goal = _STAGE_END * parameters.margin * unit
+            else:
+                goal = tolerance * max(problem.energy(problem.clip(image)).total, unit) / pairs
+            if measure <= goal:
+                break
+            aim = parameters.centering * measure
+        # The next stage's first step re-centres: it aims back up the central path.
+        aim = parameters.margin * unit

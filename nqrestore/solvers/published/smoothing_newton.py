@@ -1,0 +1,114 @@
+"""The smoothing descent method for TV^q, with Hintermüller and Wu's R-regularised Newton step.
+
+Below the smoothing (gamma), each potential is replaced by the parabola that meets it with the same
+slope. Newton's method runs on the stationarity condition in primal-dual form, and the smoothing
+falls whenever the gradient has become small against it.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nqrestore.energy.potentials import Lq
+from nqrestore.energy.problem import Problem
+from nqrestore.operators.arrays import Array, dot, magnitudes, norm
+from nqrestore.solvers.driver import Step
+from nqrestore.solvers.published.catalog import NewtonParameters
+from nqrestore.solvers.published.normal import Block, NormalEquations
+from nqrestore.solvers.published.terms import Term, inner, terms_of
+
+_CG_TOLERANCE = 0.1
+_HALVINGS = 40
+
+
+class HuberTerm:
+    """A smoothed term at the current image, with its dual variable (the paper's alpha * p)."""
+
+    def __init__(self, term: Term, image: Array, smoothing: float) -> None:
+        self.term = term
+        self.residual = term.residual(image)
+        self.dual = np.zeros_like(self.residual)
+        self.smooth(smoothing)
+
+    def smooth(self, smoothing: float) -> None:
+        """Find m = max(|T u|, gamma) and the diffusivity alpha * m^(q - 2)."""
+        self.smoothing, self.diffusivity = smoothing, self.term.weight
+        if not self.term.quadratic:
+            self.sizes = np.maximum(magnitudes(self.residual), smoothing)
+            self.diffusivity = self.term.weight * self.term.potential.slope(self.sizes) / self.sizes
+
+    def value(self, residual: Array) -> float:
+        if self.term.quadratic:
+            return self.term.weight * dot(residual, residual) / 2
+        potential, sizes = self.term.potential, magnitudes(residual)
+        knee = np.array(self.smoothing)
+        above = potential.value(sizes[sizes > knee]) - potential.value(knee)
+        below = np.minimum(sizes, knee)
+        parabola = potential.slope(knee) / knee * dot(below, below) / 2
+        return self.term.weight * float(above.sum(dtype=np.float64) + parabola)
+
+    def gradient(self) -> Array:
+        return self.term.operator.adjoint(self.diffusivity * self.residual)
+
+    def hessian(self, curvature: float, damping: float) -> Block:
+        """This term's part of H+ + beta R+, from the dual variable made feasible."""
+        if self.term.quadratic:
+            return Block(self.term.operator, self.term.weight)
+        if isinstance(self.term.potential, Lq):
+            curvature = min(curvature, 2 - self.term.potential.q)
+        limit = self.diffusivity * self.sizes
+        self.dual *= limit / np.maximum(np.maximum(magnitudes(self.dual), limit), 1e-30)
+        self.across = self.residual * (curvature * (self.sizes > self.smoothing) / self.sizes**2)
+        return Block(self.term.operator, self.diffusivity + damping, (self.dual, self.across))
+
+    def advance(self, move: Array, length: float) -> None:
+        """Follow the Newton direction, whose transform is `move`, in both variables."""
+        if not self.term.quadratic:
+            aim = self.diffusivity * (self.residual + move) - self.dual * inner(self.across, move)
+            self.dual += length * (aim - self.dual)
+        self.residual += length * move
+        self.smooth(self.smoothing)
+
+
+def armijo(
+    terms: Sequence[HuberTerm], moves: Sequence[Array], slope: float, share: float
+) -> tuple[float, float]:
+    """The first of the lengths 1, 1/2, 1/4, ... that descends enough, and the objective there."""
+    before = sum(term.value(term.residual) for term in terms)
+    for halvings in range(_HALVINGS):
+        length = 0.5**halvings
+        after = sum(t.value(t.residual + length * m) for t, m in zip(terms, moves, strict=True))
+        if after <= before + share * length * slope:
+            return length, after
+    return 0.0, before
+
+
+def solve(problem: Problem, start: Array, parameters: NewtonParameters) -> Iterator[Step]:
+    """Algorithm 2 of the paper."""
+    image, smoothing, stage = start.copy(), parameters.smoothing, 0
+    terms = [HuberTerm(term, image, smoothing) for term in terms_of(problem)]
+    equations = NormalEquations(terms[0].term.operator)
+
+    def gradient_now() -> Array:
+        return np.asarray(sum(term.gradient() for term in terms))
+
+    while True:
+        gradient = gradient_now()
+        for _ in range(parameters.stage_iterations):
+            hessian = [term.hessian(parameters.curvature, parameters.damping) for term in terms]
+            direction = equations.solve(hessian, -gradient, _CG_TOLERANCE, parameters.cg_steps)
+            moves = [term.term.operator.forward(direction) for term in terms]
+            length, objective = armijo(terms, moves, dot(gradient, direction), parameters.armijo)
+            image += length * direction
+            for term, move in zip(terms, moves, strict=True):
+                term.advance(move, length)
+            yield Step(image, stage, may_stop=False, surrogate=objective)
+
+            gradient = gradient_now()
+            if norm(gradient) < parameters.gradient_tolerance * smoothing or length == 0:
+                break
+        if smoothing < parameters.final_smoothing:
+            return
+        smoothing, stage = parameters.decay * smoothing, stage + 1
+        for term in terms:
+            term.smooth(smoothing)

@@ -1,0 +1,119 @@
+"""The energy as one list of terms of the same form, the fidelity among them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nqrestore.energy.fidelities import Lp
+from nqrestore.energy.potentials import Lq, Potential
+from nqrestore.energy.problem import Problem
+from nqrestore.operators.arrays import Array, from_complex, magnitudes, to_complex
+from nqrestore.operators.base import Match, Operator, Spectrum
+from nqrestore.operators.bases import Basis
+
+
+class Samples(Operator):
+    """A degradation in the layout of a transform: each sample is a group of real numbers.
+
+    Samples are multiplied by `factors`, which is how their weights enter: w |r|^p = |w^(1/p) r|^p.
+    """
+
+    def __init__(self, inner: Operator, is_complex: bool, factors: Array | None) -> None:
+        self.image_shape = inner.image_shape
+        self.data_shape = (2 if is_complex else 1, *inner.data_shape)
+        self._inner, self._factors = inner, factors
+
+    def grouped(self, data: Array) -> Array:
+        data = data if self._factors is None else self._factors * data
+        return from_complex(data) if self.data_shape[0] == 2 else data[np.newaxis]
+
+    def _forward(self, image: Array) -> Array:
+        return self.grouped(self._inner.forward(image))
+
+    def _adjoint(self, data: Array) -> Array:
+        data = to_complex(data) if len(data) == 2 else data[0]
+        return self._inner.adjoint(data if self._factors is None else self._factors * data)
+
+    def normal(self, image: Array) -> Array:
+        if self._factors is not None:
+            return super().normal(image)
+        if self._own_spectrum.match is Match.EXACT:
+            return self.basis().filter(image, np.asarray(self._own_spectrum.values, image.dtype))
+        return self._inner.normal(image)
+
+    @cached_property
+    def _own_spectrum(self) -> Spectrum:
+        return self._inner.spectrum(self.basis())
+
+    def basis(self) -> Basis:
+        return self._inner.basis()
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        inner = self._inner.spectrum(basis)
+        if self._factors is None:
+            return inner
+        return Spectrum(inner.values * float(np.mean(self._factors**2)), Match.ROUGH)
+
+
+@dataclass(frozen=True)
+class Term:
+    """weight * sum of potential(|operator(u) - target|), with the norm over the first axis."""
+
+    weight: float
+    potential: Potential
+    operator: Operator
+    target: Array | None = None
+
+    @property
+    def quadratic(self) -> bool:
+        return self.potential == Lq(2)
+
+    @property
+    def corner(self) -> float:
+        """The slope at 0."""
+        return self.weight * float(self.potential.slope(np.zeros(())))
+
+    def residual(self, image: Array) -> Array:
+        mapped = self.operator.forward(image)
+        if self.target is not None:
+            mapped -= self.target
+        return mapped
+
+    def graduated_slope(self, sizes: Array, grade: float) -> Array:
+        """The slope of weight * potential(grade * t) / grade: linear at grade 0, and true at 1."""
+        return self.weight * self.potential.slope(grade * sizes)
+
+
+def terms_of(problem: Problem) -> list[Term]:
+    """The fidelity, then every regularizer that has a weight."""
+    assert isinstance(problem.fidelity, Lp)
+    factors = None if problem.weights is None else problem.weights ** (1 / problem.fidelity.p)
+    samples = Samples(problem.operator, np.iscomplexobj(problem.data), factors)
+    return [
+        Term(1.0, problem.fidelity.potential, samples, samples.grouped(problem.data)),
+        *(Term(r.weight, r.potential, r.transform) for r in problem.regularizers if r.weight > 0),
+    ]
+
+
+def grades(problem: Problem, stages: int, spacing: float = 1.0) -> list[float]:
+    """The papers' epsilon for each stage of graduated nonconvexity."""
+    if problem.convex or stages == 0:
+        return [1.0]
+    return [(stage / stages) ** spacing for stage in range(stages + 1)]
+
+
+def inner(first: Array, second: Array) -> Array:
+    """The inner product within each group."""
+    return np.asarray(np.einsum("g...,g...->...", first, second))
+
+
+def directions(groups: Array, sizes: Array) -> Array:
+    """Each group over its magnitude; 0 where that is 0."""
+    return np.asarray(groups / np.maximum(sizes, np.finfo(sizes.dtype).tiny))
+
+
+def shrink(groups: Array, threshold: Array | float) -> Array:
+    """Shorten each group by the threshold, but not past 0."""
+    sizes = magnitudes(groups)
+    return groups * directions(np.maximum(sizes - threshold, 0), sizes)
