@@ -17,7 +17,10 @@ _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 def open_hdf5(path: Path) -> Any:
     """The file, open for reading, also on file systems that have no locks."""
-    return h5py.File(path, "r", locking=False)
+    try:
+        return h5py.File(path, "r")
+    except OSError:
+        return h5py.File(path, "r", locking=False)
 
 
 def is_numeric(dataset: Any) -> bool:
