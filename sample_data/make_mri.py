@@ -12,7 +12,7 @@ from nqrestore.operators.fourier import centred_fft, centred_ifft, resize_centre
 
 FOLDER = Path(__file__).parent
 RANDOM = np.random.default_rng(0)
-SHAPE, COILS, AXES = (128, 128), 8, (1, 2)
+SHAPE, COILS, AXES = (128, 128), 6, (1, 2)
 # The object is drawn on a finer grid than the scan's, so that no image fits the data exactly.
 FINER = 3
 

@@ -59,6 +59,7 @@ class SlidingDct(Operator):
         self.image_shape = image_shape
         self.periodic = periodic
         self._sizes = tuple(min(size, length) for length in image_shape[1:])
+        self.coefficient_scale = 1 / math.sqrt(math.prod(self._sizes))
         self._filters = [
             fft.dct(np.eye(size), axis=0, norm="ortho") / math.sqrt(size) for size in self._sizes
         ]

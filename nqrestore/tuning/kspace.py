@@ -27,36 +27,43 @@ from nqrestore.tuning.weights import LEAST_NOISE, like_tv, stiffness
 _TV_WEIGHT = 5.2
 # How far k-space may stand above the noise at half its radius, if its edge is to be noise alone.
 _NOISE_FLOOR = 1.6
-# The solver may stop once its steps are this share of the noise, within these limits.
-_TOLERANCE_SHARE, _TOLERANCES = 0.2, (1e-4, 2e-3)
 # How far the search may stray from the rule. Anatomy gains nothing from a vanishing weight.
 _OCTAVES, _ANATOMY_OCTAVES = 10, 4
 _HELD_SHARE = 0.1
+# The solver may stop once its steps are this share of the noise.
+_TOLERANCE_SHARE = 0.5
 
 
 def choose_for_kspace(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
     """Fill in the open weights, and the regularizer if that is open too."""
     operator = observation.operator
     assert isinstance(operator, CoilEncoding)
-    span = robust_span(magnitudes(observation.observed()))
-    noise = max(recipe.noise_level, LEAST_NOISE * span)
-    by_rule, reach = False, _OCTAVES
+    anatomy = False
     if isinstance(recipe.terms[0], AutoTerm):
         if _may_be_cartoon(operator) and (cartoon := try_cartoon(observation, recipe)):
             return cartoon
-        recipe, by_rule = _for_anatomy(recipe, len(operator.image_shape) - 1, noise / span)
-        reach = _ANATOMY_OCTAVES
+        sliding = replace(recipe, terms=(_sliding_term(operator),))
+        anatomy = sliding.admits()
+        recipe = sliding if anatomy else replace(recipe, terms=(TvTerm(),))
 
+    span = robust_span(magnitudes(observation.observed()))
+    noise = max(recipe.noise_level, LEAST_NOISE * span)
     density = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
     weight = _TV_WEIGHT * noise * math.sqrt(density * noise / span) * stiffness(observation, recipe)
-    guesses = like_tv(recipe, weight, edge=max(2 * noise, 0.02 * span))
-    if by_rule and _edge_is_noise(observation, operator, noise):
-        return Choice(guesses, "from the noise and the share of k-space")
-    tuned = tune(_HeldOutSamples(observation, operator, recipe.seed), recipe, guesses, reach)
-    if by_rule and tuned.factor > 1:
-        # Signal can only have inflated the noise estimate, so the rule is an upper limit.
-        return Choice(guesses, "from the noise and the share of k-space")
-    return Choice(tuned.recipe, "least error on held-out samples")
+    ruled = like_tv(recipe, weight, edge=max(2 * noise, 0.02 * span))
+    by_rule, held_out = "from the noise and the share of k-space", "least error on held-out samples"
+    if not (anatomy and isinstance(recipe.fidelity, L2Fidelity)):
+        risk = _HeldOutSamples(observation, operator, recipe.seed)
+        return Choice(tune(risk, recipe, ruled, _OCTAVES).recipe, held_out)
+
+    tolerance = _TOLERANCE_SHARE * noise / span
+    if _edge_is_noise(observation, operator, noise):
+        return Choice(_stopping_at(ruled, min(tolerance, 5e-3)), by_rule)
+    risk = _HeldOutSamples(observation, operator, recipe.seed)
+    tuned = tune(risk, recipe, ruled, _ANATOMY_OCTAVES)
+    # Signal can only have inflated the noise estimate, so the rule is an upper limit.
+    chosen, reason = (ruled, by_rule) if tuned.factor > 1 else (tuned.recipe, held_out)
+    return Choice(_stopping_at(chosen, min(tolerance, 1e-3)), reason)
 
 
 def _may_be_cartoon(operator: CoilEncoding) -> bool:
@@ -64,19 +71,20 @@ def _may_be_cartoon(operator: CoilEncoding) -> bool:
     return operator.real or (operator.maps is None and isinstance(operator, CartesianFourier))
 
 
-def _for_anatomy(recipe: Recipe, rank: int, noise: float) -> tuple[Recipe, bool]:
-    """Sliding DCTs if the algorithm takes them, and whether the rule for their weight holds."""
-    # Shrinking the channels apart pays because the maps leave a nearly real image. A volume has
-    # no memory for larger windows.
-    term = TvTerm(transform="sliding-dct", isotropic=False, window=4 if rank < 3 else 2)
-    candidate = replace(recipe, terms=(term,))
-    if not candidate.admits():
-        return replace(recipe, terms=(TvTerm(),)), False
+def _sliding_term(operator: CoilEncoding) -> TvTerm:
+    """Shrinking the channels apart pays, because the maps leave a nearly real image."""
+    # A volume has no memory for larger windows.
+    window = 2 if len(operator.image_shape[1:]) == 3 else 4
+    return TvTerm(transform="sliding-dct", isotropic=False, window=window)
+
+
+def _stopping_at(recipe: Recipe, tolerance: float) -> Recipe:
+    """The recipe with a looser tolerance, unless the user chose one or named an algorithm."""
     parameters = recipe.parameters
-    if parameters.kind == "auto" and "tolerance" not in parameters.model_fields_set:
-        tolerance = float(f"{np.clip(_TOLERANCE_SHARE * noise, *_TOLERANCES):.1g}")
-        candidate = replace(candidate, parameters=parameters.but(tolerance=tolerance))
-    return candidate, isinstance(recipe.fidelity, L2Fidelity)
+    if parameters.kind != "auto" or "tolerance" in parameters.model_fields_set:
+        return recipe
+    looser = max(parameters.tolerance, float(f"{tolerance:.1g}"))
+    return replace(recipe, parameters=parameters.but(tolerance=looser))
 
 
 def _edge_is_noise(observation: Observation, operator: CoilEncoding, noise: float) -> bool:
