@@ -64,6 +64,10 @@ def _choose_weights(observation: Observation, recipe: Recipe, goal: Goal) -> Cho
         from nqrestore.tuning.kspace import choose_for_kspace
 
         return choose_for_kspace(observation, recipe, goal)
+    if recipe.degradation == "radon":
+        from nqrestore.tuning.sinograms import choose_for_sinogram
+
+        return choose_for_sinogram(observation, recipe, goal)
     if not is_open:
         return _tune_named(observation, recipe)
     if cartoon := try_cartoon(observation, recipe):

@@ -16,7 +16,11 @@ _PIXELS = 384**2
 _RINGS = 24
 # A frequency is stopped when the scene could give it at most this share of the power in question.
 _LEAK = 0.5
+# The share of all frequencies that is measured.
 _SHARE = 0.007
+# The scene's power is an upper limit, and such noise grows towards the frequencies that are not
+# stopped. Fitted to one photograph under five kernels of real camera shake.
+_ALLOWANCE = 1.4
 
 
 def stopband_sigma(observation: Observation, sigma: float) -> float:
@@ -41,7 +45,7 @@ def stopband_sigma(observation: Observation, sigma: float) -> float:
         if stopped.size == count and np.median(
             power[stopped] / (signal[stopped] + level)
         ) >= math.log(2):
-            return math.sqrt(level)
+            return _ALLOWANCE * math.sqrt(level)
         level /= 1.2
     return sigma
 
