@@ -48,6 +48,11 @@ def without_stripes(sinogram: Array) -> Array:
     return np.asarray(sinogram - np.median(ranked - smooth, axis=0))
 
 
+def mean_integral(sinogram: Array) -> float:
+    """The line integral of the ray on which an average part of the object lies."""
+    return float(np.sum(sinogram**2) / sinogram.sum()) if sinogram.sum() > 0 else 0.0
+
+
 def without_hardening(sinogram: Array, hardening: float, pivot: float) -> Array:
     """Lengthen the long line integrals and shorten the short ones; one of `pivot` stays.
 

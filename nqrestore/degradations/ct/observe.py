@@ -4,13 +4,15 @@ import math
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
+from nqrestore.degradations.ct.axis import bin_detectors
 from nqrestore.degradations.ct.counts import fill_dead
 from nqrestore.degradations.ct.shadow import Shadow, noise_level
 from nqrestore.degradations.observation import Observation
 from nqrestore.operators.arrays import Array
 from nqrestore.operators.ct.backprojection import filtered_backprojection
-from nqrestore.operators.ct.geometry import Geometry
+from nqrestore.operators.ct.geometry import Geometry, Grid
 from nqrestore.operators.ct.radon import Radon
 
 # An object that is wider than the detector gets a grid this much wider.
@@ -27,7 +29,26 @@ def observe_sinogram(operator: Radon, sinogram: Array, pixel: float = 1.0) -> Ob
         weights=None if alive.all() else alive.astype(data.dtype),
         sigma=noise_level(data),
         joint_axes=(1,),
+        place=partial(_soft_backprojection, operator),
     )
+
+
+def coarsened(operator: Radon, sinogram: Array, side: int, views: int) -> Observation:
+    """The same scan on a grid of at most this side, from at most so many of its views."""
+    geometry, grid = operator.geometry, operator.grid
+    factor = min(math.ceil(max(grid.shape) / side), geometry.detectors // 2) or 1
+    places = np.linspace(0, len(sinogram) - 1, min(views, len(sinogram))).round().astype(int)
+    kept = np.argsort(geometry.angles)[places]
+    small = Grid(tuple(math.ceil(size / factor) for size in grid.shape))
+    binned = bin_detectors(sinogram[kept], factor).astype(np.float32)
+    return observe_sinogram(Radon(geometry.views(kept).binned(factor), small), binned, factor)
+
+
+def _soft_backprojection(operator: Radon, sinogram: Array) -> Array:
+    """Blurred until streaks and noise no longer pass for the object's range of values."""
+    views, detectors = sinogram.shape
+    smooth = ndimage.gaussian_filter1d(sinogram, max(0.7, detectors / (8 * views)), mode="nearest")
+    return filtered_backprojection(operator.geometry, operator.grid, smooth)
 
 
 def margin_for_object(geometry: Geometry, size: int, sinogram: Array) -> int:

@@ -12,14 +12,23 @@ _FAINT = 0.03
 _ORDER = 4
 
 
-def noise_level(sinogram: Array) -> float:
-    """The noise's standard deviation behind the object, from differences along the detector."""
-    if sinogram.shape[1] <= _ORDER:
-        return 0.0
+def _roughness(sinogram: Array, rays: Array) -> float:
+    """The deviation of the white noise that would make these rays as rough along the detector."""
     rough = np.abs(np.diff(sinogram, _ORDER)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
-    inner = sinogram[:, _ORDER // 2 : -_ORDER // 2]
-    behind = inner >= min(inner.mean() / 2, inner.max())
-    return float(np.median(rough[behind]) / 0.6745)
+    sizes = rough[rays[:, _ORDER // 2 : -_ORDER // 2]]
+    return float(np.median(sizes) / 0.6745) if sizes.size else 0.0
+
+
+def roughness_behind_object(sinogram: Array) -> float:
+    """The noise there, together with detail that is too fine for the pixels."""
+    return _roughness(sinogram, sinogram >= sinogram.mean() / 2)
+
+
+def noise_level(sinogram: Array) -> float:
+    """The noise's standard deviation in the open beam; behind the object if there is no air."""
+    air = ~ndimage.maximum_filter1d(Shadow(sinogram).rays, _ORDER + 3)
+    behind = roughness_behind_object(sinogram)
+    return min(_roughness(sinogram, air), behind) if air.mean() > 0.03 else behind
 
 
 class Shadow:
@@ -28,7 +37,7 @@ class Shadow:
     def __init__(self, sinogram: Array) -> None:
         width = max(sinogram.shape[1] // 100, 1)
         smooth = ndimage.uniform_filter1d(sinogram, 2 * width - 1, mode="nearest")
-        noise = noise_level(sinogram) / math.sqrt(2 * width - 1)
+        noise = roughness_behind_object(sinogram) / math.sqrt(2 * width - 1)
         # A beam that drifted since the flats lifts the air to a level above zero.
         margin = max(sinogram.shape[1] // 12, 2)
         ends = np.stack([smooth[:, :margin], smooth[:, : -margin - 1 : -1]])

@@ -20,7 +20,7 @@ def filtered_backprojection(geometry: Geometry, grid: Grid, sinogram: Array) -> 
     reach = math.hypot(*grid.shape) / 2
     nearer_edge = min(geometry.center, geometry.detectors - 1 - geometry.center)
     margin = max(math.ceil(1.25 * reach - nearer_edge), geometry.detectors // 4) + 2
-    filtered = _ramp_filter(_extend(sinogram * weights.astype(sinogram.dtype), margin))
+    filtered = ramp_filter(_extend(sinogram * weights.astype(sinogram.dtype), margin))
     wide = replace(geometry, detectors=filtered.shape[1], center=geometry.center + margin)
     if wide.source_distance is None:
         return Radon(wide, grid).adjoint(filtered)
@@ -38,7 +38,7 @@ def _extend(sinogram: Array, margin: int) -> Array:
     return np.hstack([sinogram[:, :1] * fade[::-1], sinogram, sinogram[:, -1:] * fade])
 
 
-def _ramp_filter(sinogram: Array) -> Array:
+def ramp_filter(sinogram: Array) -> Array:
     """The ramp is sampled in space, as Kak and Slaney do, which keeps the image's mean right."""
     detectors = sinogram.shape[1]
     length = fft.next_fast_len(2 * detectors, real=True)

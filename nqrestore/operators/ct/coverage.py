@@ -59,3 +59,9 @@ def ray_shares(geometry: Geometry) -> Array:
 
 def _fade(depth: Array) -> Array:
     return np.asarray(np.sin(np.pi / 2 * np.clip(depth, 0, 1)) ** 2)
+
+
+def has_missing_wedge(geometry: Geometry) -> bool:
+    """Whether more than a tenth of all directions go unmeasured."""
+    through_axis = Geometry(geometry.angles, 1, 0.0)
+    return bool(ray_shares(through_axis).sum() < 0.9 * np.pi)

@@ -8,7 +8,7 @@ from nqrestore.config.ct import RadonSettings
 from nqrestore.config.schema import Bounds, Config
 from nqrestore.degradations.ct.axis import find_center
 from nqrestore.degradations.ct.checks import fit_twice_the_angles
-from nqrestore.degradations.ct.counts import fill_dead, without_hardening
+from nqrestore.degradations.ct.counts import fill_dead, mean_integral, without_hardening
 from nqrestore.degradations.ct.observe import margin_for_object, observe_sinogram
 from nqrestore.degradations.observation import Observation
 from nqrestore.errors import InputError, warn
@@ -78,7 +78,7 @@ class ScanSource(_Slices):
         if unconstrained and rows == 1 and (material := fit_one_material(operator, survey)):
             hardening, self.bounds = material.hardening, (0.0, material.attenuation / self._pixel)
             self.remark = material.describe(self._pixel)
-        self._hardening, self._mean_integral = hardening, _mean_integral(survey)
+        self._hardening, self._mean_integral = hardening, mean_integral(survey)
         self.config = config.but(
             degradation=settings.but(center=center, size=size, hardening=hardening)
         )
@@ -125,11 +125,6 @@ class ScanSource(_Slices):
 
     def measured(self) -> Picture:
         raise NotImplementedError("only a simulation has data to write")
-
-
-def _mean_integral(sinogram: Array) -> float:
-    """The line integral of the ray that an average part of the object lies on."""
-    return float(np.sum(sinogram**2) / sinogram.sum()) if sinogram.sum() > 0 else 0.0
 
 
 def _centered(scan: Scan, settings: RadonSettings, survey: Array) -> Geometry:
