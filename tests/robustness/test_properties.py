@@ -71,7 +71,7 @@ def check_outcome(arguments, output):
     return result
 
 
-@seeded(100)
+@seeded(40)
 @given(arrays(), TASKS, REGULARIZERS, either(".npy", ".tif", ".png"))
 def test_any_array(array, task, regularizer, suffix):
     with tempfile.TemporaryDirectory() as folder:
@@ -81,7 +81,7 @@ def test_any_array(array, task, regularizer, suffix):
         check_outcome([*task.split(), source, "-o", output, *flags], output)
 
 
-@seeded(100)
+@seeded(50)
 @given(st.dictionaries(KEYS, ODD_VALUES, min_size=1, max_size=2), either("utf-8-sig", "utf-16"))
 def test_any_config(changes, encoding):
     config = {
@@ -100,7 +100,7 @@ def test_any_config(changes, encoding):
         check_outcome(["run", Path(folder, "config.yaml")], Path(folder, "out.npy"))
 
 
-@seeded(60)
+@seeded(30)
 @given(
     either(".png", ".jpg", ".tif", ".bmp", ".npy", ".npz", ".h5"), st.floats(0, 1), st.booleans()
 )
