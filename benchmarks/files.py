@@ -1,6 +1,6 @@
 """Real microscope and telescope files, and time and memory on large photographs.
 
-python -m benchmarks.files [confocal] [galaxy] [scaling] [large]
+python -m benchmarks.files [confocal] [galaxy] [scaling] [budget] [large]
 
 The first two need the folder of real data in NQRESTORE_TEST_DATA.
 """
@@ -96,7 +96,7 @@ def photograph(megapixels):
     return sharp, blurred.round().clip(0, 255).astype(np.uint8)
 
 
-def deblur_photograph(megapixels):
+def deblur_photograph(megapixels, *more_flags):
     """Run the whole command, PNG to PNG, and return its seconds in all and in the solver."""
     sharp, blurred = photograph(megapixels)
     with tempfile.TemporaryDirectory() as folder:
@@ -105,7 +105,8 @@ def deblur_photograph(megapixels):
         flags = [source, "-o", output, "--psf", f"gaussian:{BLUR}", "--fast", "--quiet", "--json"]
         began = time.perf_counter()
         with subprocess.Popen(
-            [sys.executable, "-m", "nqrestore", "deblur", *flags], stdout=subprocess.PIPE
+            [sys.executable, "-m", "nqrestore", "deblur", *flags, *more_flags],
+            stdout=subprocess.PIPE,
         ) as process:
             summary = json.load(process.stdout)
             _, _, usage = os.wait4(process.pid, 0)
@@ -127,12 +128,16 @@ def scaling():
     print(f"from 1 to 10 megapixels: {whole:.1f} times the time, {solving:.1f} times the solving")
 
 
+def budget():
+    deblur_photograph(2, "--max-memory", "600MB")
+
+
 def large():
     deblur_photograph(24)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (confocal, galaxy, scaling, large)}
+    parts = {part.__name__: part for part in (confocal, galaxy, scaling, budget, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts), default=list(parts))
     for name in parser.parse_args().parts:

@@ -70,7 +70,7 @@ def test_a_tile_with_no_known_pixel_is_filled_from_around_it():
 @pytest.mark.parametrize(
     "settings",
     [
-        {"regularizer": "tvq", "noise": "poisson", "bounds": [0, None]},
+        {"regularizer": "tvq", "fidelity": {"kind": "poisson", "gain": 1}},
         {"regularizer": {"kind": "tv", "transform": "sliding-dct"}},
         {"regularizer": "tv", "precision": "float64"},
     ],
