@@ -1,7 +1,8 @@
 """The regularizer and its weight for MRI.
 
 Anatomy gets the l1 norm of sliding DCTs. Its best weight follows the noise closely, so no solve is
-needed to find it, unless signal reaches so far out in k-space that it hides the noise.
+needed to find it, unless signal reaches so far out in k-space that it hides the noise. A phantom
+gets TV^q if that predicts held-out samples better.
 """
 
 import math
@@ -13,13 +14,14 @@ import numpy as np
 from nqrestore.degradations.mri.coils import outer_noise
 from nqrestore.degradations.mri.encoding import zero_filled
 from nqrestore.degradations.observation import Observation
-from nqrestore.energy.settings import AutoTerm, L2Fidelity, TvTerm
+from nqrestore.energy.settings import AutoTerm, L2Fidelity, TvqTerm, TvTerm
 from nqrestore.operators.arrays import Array, magnitudes
 from nqrestore.operators.fourier import CartesianFourier, CoilEncoding
-from nqrestore.tuning.cartoons import try_cartoon
-from nqrestore.tuning.recipe import Choice, Goal, Recipe, robust_span
+from nqrestore.solvers.algorithm import Parameters
+from nqrestore.tuning.cartoons import looks_flat, try_cartoon
+from nqrestore.tuning.recipe import Choice, Goal, Recipe, restore, robust_span
 from nqrestore.tuning.risk import trial
-from nqrestore.tuning.search import tune
+from nqrestore.tuning.search import Risk, tune
 from nqrestore.tuning.weights import LEAST_NOISE, like_tv, stiffness
 
 # TV's weight over (the noise in a zero-filled image) * sqrt(noise / span). Fitted to a brain scan
@@ -32,38 +34,67 @@ _OCTAVES, _ANATOMY_OCTAVES = 10, 4
 _HELD_SHARE = 0.1
 # The solver may stop once its steps are this share of the noise.
 _TOLERANCE_SHARE = 0.5
+_PILOT = Parameters(max_iterations=6)
+# TV^q leaves large steps alone, so it bears a larger weight than one that matches TV's.
+_CONCAVE_FACTOR = 1.5
+
+_BY_RULE = "from the noise and the share of k-space"
+_HELD_OUT = "least error on held-out samples"
 
 
 def choose_for_kspace(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
     """Fill in the open weights, and the regularizer if that is open too."""
     operator = observation.operator
     assert isinstance(operator, CoilEncoding)
-    anatomy = False
+    rule, risk = _Rule(observation, recipe), _HeldOutSamples(observation, operator, recipe.seed)
     if isinstance(recipe.terms[0], AutoTerm):
         if _may_be_cartoon(operator) and (cartoon := try_cartoon(observation, recipe)):
             return cartoon
-        sliding = replace(recipe, terms=(_sliding_term(operator),))
-        anatomy = sliding.admits()
-        recipe = sliding if anatomy else replace(recipe, terms=(TvTerm(),))
+        anatomy = replace(recipe, terms=(_sliding_term(operator),))
+        if anatomy.admits() and isinstance(recipe.fidelity, L2Fidelity):
+            choice = _for_anatomy(observation, anatomy, rule, risk)
+            phantom = None if goal.fast else _for_phantom(observation, recipe, rule)
+            if phantom and risk(phantom) < risk(choice.recipe):
+                return Choice(phantom, "few edges, and the least error on held-out samples")
+            return choice
+        recipe = anatomy if anatomy.admits() else replace(recipe, terms=(TvTerm(),))
+    return Choice(tune(risk, recipe, rule.fill(recipe), _OCTAVES).recipe, _HELD_OUT)
 
-    span = robust_span(magnitudes(observation.observed()))
-    noise = max(recipe.noise_level, LEAST_NOISE * span)
-    density = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
-    weight = _TV_WEIGHT * noise * math.sqrt(density * noise / span) * stiffness(observation, recipe)
-    ruled = like_tv(recipe, weight, edge=max(2 * noise, 0.02 * span))
-    by_rule, held_out = "from the noise and the share of k-space", "least error on held-out samples"
-    if not (anatomy and isinstance(recipe.fidelity, L2Fidelity)):
-        risk = _HeldOutSamples(observation, operator, recipe.seed)
-        return Choice(tune(risk, recipe, ruled, _OCTAVES).recipe, held_out)
 
-    tolerance = _TOLERANCE_SHARE * noise / span
-    if _edge_is_noise(observation, operator, noise):
-        return Choice(_stopping_at(ruled, min(tolerance, 5e-3)), by_rule)
-    risk = _HeldOutSamples(observation, operator, recipe.seed)
+class _Rule:
+    """Weights from the noise and the share of k-space that was measured."""
+
+    def __init__(self, observation: Observation, recipe: Recipe) -> None:
+        operator = observation.operator
+        self.span = robust_span(magnitudes(observation.observed()))
+        self.noise = max(recipe.noise_level, LEAST_NOISE * self.span)
+        density = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
+        weight = _TV_WEIGHT * self.noise * math.sqrt(density * self.noise / self.span)
+        self._tv_weight = weight * stiffness(observation, recipe)
+
+    def fill(self, recipe: Recipe) -> Recipe:
+        return like_tv(recipe, self._tv_weight, edge=max(2 * self.noise, 0.02 * self.span))
+
+
+def _for_anatomy(observation: Observation, recipe: Recipe, rule: _Rule, risk: Risk) -> Choice:
+    ruled, tolerance = rule.fill(recipe), _TOLERANCE_SHARE * rule.noise / rule.span
+    if _edge_is_noise(observation, rule.noise):
+        return Choice(_stopping_at(ruled, min(tolerance, 5e-3)), _BY_RULE)
     tuned = tune(risk, recipe, ruled, _ANATOMY_OCTAVES)
     # Signal can only have inflated the noise estimate, so the rule is an upper limit.
-    chosen, reason = (ruled, by_rule) if tuned.factor > 1 else (tuned.recipe, held_out)
+    chosen, reason = (ruled, _BY_RULE) if tuned.factor > 1 else (tuned.recipe, _HELD_OUT)
     return Choice(_stopping_at(chosen, min(tolerance, 1e-3)), reason)
+
+
+def _for_phantom(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe | None:
+    """TV^q, if a rough TV image has few edges. Shading leaves no flat regions to refit."""
+    concave = replace(recipe, terms=(TvqTerm(),))
+    if not concave.admits():
+        return None
+    pilot = rule.fill(replace(recipe, terms=(TvTerm(),), parameters=_PILOT, init="auto")).times(2)
+    if not looks_flat(restore(observation, replace(pilot, refit=False)).image):
+        return None
+    return _stopping_at(rule.fill(concave).times(_CONCAVE_FACTOR), 1e-3)
 
 
 def _may_be_cartoon(operator: CoilEncoding) -> bool:
@@ -87,8 +118,13 @@ def _stopping_at(recipe: Recipe, tolerance: float) -> Recipe:
     return replace(recipe, parameters=parameters.but(tolerance=looser))
 
 
-def _edge_is_noise(observation: Observation, operator: CoilEncoding, noise: float) -> bool:
-    radii = np.linalg.norm(operator.frequencies, axis=1)
+def _radii(observation: Observation) -> Array:
+    assert isinstance(observation.operator, CoilEncoding)
+    return np.asarray(np.linalg.norm(observation.operator.frequencies, axis=1))
+
+
+def _edge_is_noise(observation: Observation, noise: float) -> bool:
+    radii = _radii(observation)
     inner = radii <= np.quantile(radii, 0.95) / 2
     return bool(inner.any()) and (
         outer_noise(observation.data[:, inner], radii[inner]) < _NOISE_FLOOR * noise
@@ -103,7 +139,7 @@ class _HeldOutSamples:
     """
 
     def __init__(self, observation: Observation, operator: CoilEncoding, seed: int) -> None:
-        order = np.argsort(np.linalg.norm(operator.frequencies, axis=1), kind="stable")
+        order = np.argsort(_radii(observation), kind="stable")
         outer = np.random.default_rng(seed).permutation(order[(len(order) + 1) // 2 :])
         self._held = np.zeros(len(order), bool)
         self._held[outer[: math.ceil(_HELD_SHARE * len(outer))]] = True

@@ -55,7 +55,7 @@ def test_the_automatic_weight_is_near_the_best(coils, sigma):
     image = IMAGE * (1 + 0.2 * np.sin(x * y / 40))
     mask = patterns.points_mask(image.shape, 0.4, np.random.default_rng(0), 14)
     kspace = (coil_kspace(image, coils) + complex_noise((coils, *image.shape), sigma)) * mask
-    chosen = nqrestore.mri(kspace)
+    chosen = nqrestore.mri(kspace, fast=True)
     term = chosen.config.regularizer
     others = [
         nqrestore.mri(
@@ -64,6 +64,12 @@ def test_the_automatic_weight_is_near_the_best(coils, sigma):
         for factor in (0.25, 4)
     ]
     assert error(chosen.image, image) < 1.05 * min(error(each.image, image) for each in others)
+
+
+def test_a_phantom_gets_tvq_and_gains_by_it():
+    chosen, plain = (nqrestore.mri(NOISY * LINES, fast=fast) for fast in (False, True))
+    assert (chosen.config.regularizer.kind, plain.config.regularizer.kind) == ("tvq", "tv")
+    assert error(chosen.image, IMAGE) < 0.8 * error(plain.image, IMAGE)
 
 
 def test_given_maps_return_the_complex_image_in_its_units():
@@ -137,11 +143,13 @@ def test_other_origins_are_noticed_and_the_named_option_mends_them(kspace, optio
     ],
 )
 def test_trajectories_in_any_unit_and_layout(trajectory):
-    assert error(direct(RADIAL, trajectory=trajectory), SQUARE) < 0.15
+    assert error(direct(RADIAL, trajectory=trajectory, size=32), SQUARE) < 0.15
 
 
-def test_a_readout_without_oversampling_gives_the_same_size():
-    assert error(direct(RADIAL[..., ::2], trajectory=SPOKES[:, ::2] / 32), SQUARE) < 0.3
+@pytest.mark.parametrize("step", [1, 2])
+def test_the_size_is_found_with_or_without_oversampling(step):
+    with pytest.warns(InputWarning, match="32 x 32.*--size"):
+        assert error(direct(RADIAL[..., ::step], trajectory=SPOKES[:, ::step] / 32), SQUARE) < 0.3
 
 
 def test_few_spokes_beat_gridding():

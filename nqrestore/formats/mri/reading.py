@@ -31,6 +31,10 @@ def read_scan(source: Origin, axes: str | None = None, trajectory: Origin | None
         scan = _read_bare(source, axes, positions)
     if positions is not None:
         scan = replace(scan, trajectory=_fitted_trajectory(positions, scan))
+    if not np.iscomplexobj(scan.kspace):
+        warn(
+            "This k-space is real, so it may be a picture or have lost its phase. Check the input."
+        )
     kspace = scan.kspace.astype(np.result_type(scan.kspace, np.complex64), copy=False)
     if not (finite := np.isfinite(kspace)).all():
         warn(f"{np.count_nonzero(~finite):,} k-space values are not finite and count as missing.")

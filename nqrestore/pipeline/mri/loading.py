@@ -137,12 +137,21 @@ def _matrix(scan: Scan, unit: str, settings: FourierSettings, inputs: Inputs) ->
         coils_first = len(shape) > rank and shape[-rank - 1] == scan.coils
         given = shape[-rank:] if coils_first else shape[:rank]
     if unit != "cycles-per-image":
-        frame = scan.brightest_frame()
-        return given or resolved_shape(scan.trajectory_of(frame), unit, scan.kspace[frame])
+        return given or _guessed_matrix(scan, unit)
     spanned = spanned_shape(scan.trajectory)
     if given and len(given) == rank and np.abs(np.subtract(given, spanned)).max() <= 2:
         return given
     return spanned
+
+
+def _guessed_matrix(scan: Scan, unit: str) -> Shape:
+    frame = scan.brightest_frame()
+    shape = resolved_shape(scan.trajectory_of(frame), unit, scan.kspace[frame])
+    warn(
+        f"A trajectory in {unit} does not give the image's size, so {describe_shape(shape)} is "
+        "taken from the spacing of its samples. State it with --size."
+    )
+    return shape
 
 
 def _centred(scan: Scan, settings: FourierSettings) -> Scan:

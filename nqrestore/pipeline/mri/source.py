@@ -60,7 +60,7 @@ class KspaceSource(Source):
         return self._typical.observation
 
     def peak(self, typical: Observation) -> float:
-        return robust_peak(magnitudes(typical.observed()))
+        return robust_peak(magnitudes(typical.observed().astype(np.float64)))
 
     def render(self, image: Array, index: int) -> Array:
         scan, real = self._scan, self._settings.assume_real
