@@ -7,7 +7,11 @@ from nqrestore.operators.arrays import Shape
 from nqrestore.operators.base import Identity, Operator
 from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
 
-_DIFFERENCES = {"gradient": Gradient, "second-difference": SecondDifference, "laplacian": Laplacian}
+_DIFFERENCES: dict[str, type[Gradient | Laplacian | SecondDifference]] = {
+    "gradient": Gradient,
+    "second-difference": SecondDifference,
+    "laplacian": Laplacian,
+}
 
 
 def build_fidelity(fidelity: settings.FidelitySettings, scale: float) -> Fidelity:

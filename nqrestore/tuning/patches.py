@@ -11,12 +11,11 @@ import numpy as np
 
 from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_potential
-from nqrestore.energy.lq_nonlocal import step_for
-from nqrestore.energy.settings import NonlocalTerm, Term
+from nqrestore.energy.settings import NonlocalTerm, PoissonFidelity, Term
 from nqrestore.operators.matching import Grouping
-from nqrestore.solvers.regrouping import gain, sees_every_pixel, stiffness
+from nqrestore.solvers.regrouping import gain, sees_every_pixel, weight_for
 from nqrestore.tuning.noise import estimate_sigma
-from nqrestore.tuning.recipe import Recipe, build_problem, thinned
+from nqrestore.tuning.recipe import Recipe, build_problem, robust_span, thinned
 
 # Shorter sides leave too few patches to choose from.
 _LEAST_SIDE = 24
@@ -27,12 +26,26 @@ _PATCH_STEPS = (0.01, 0.062, 0.09, 0.105)
 def nonlocal_wins(observation: Observation, recipe: Recipe) -> bool:
     """Whether `auto` should take `lq-nonlocal` for a picture that is not piecewise constant."""
     spatial = observation.operator.image_shape[1:]
-    if len(spatial) != 2 or min(spatial) < _LEAST_SIDE or recipe.fidelity.kind != "l2":
+    if len(spatial) != 2 or min(spatial) < _LEAST_SIDE:
         return False
-    if recipe.degradation == "blur" and _is_mostly_empty(observation, recipe.noise_level):
-        # Amplified noise in an empty sky finds its like nearby, and stays as a texture.
+    if isinstance(recipe.fidelity, PoissonFidelity):
+        # One threshold serves all pixels, so the brightest must not be much noisier than most.
+        counts = thinned(observation.data) - recipe.fidelity.offset / recipe.scale
+        return bool(np.percentile(counts, 99) < 4 * counts.mean())
+    if recipe.fidelity.kind != "l2":
         return False
-    return replace(recipe, terms=(NonlocalTerm(),)).admits()
+    if recipe.degradation != "blur":
+        return True
+    # In an empty sky, amplified noise finds its like nearby and stays as a texture.
+    sigma = recipe.noise_level
+    return not (_is_mostly_empty(observation, sigma) or _is_exact_and_smooth(observation, sigma))
+
+
+def _is_exact_and_smooth(observation: Observation, sigma: float) -> bool:
+    """Whether much is left to gain from waves too faint for a few stages to restore."""
+    operator = observation.operator
+    passed = np.median(operator.spectrum(operator.basis()).values)
+    return bool(passed < 1e-3 and sigma < 3e-4 * robust_span(observation.data))
 
 
 def _is_mostly_empty(observation: Observation, sigma: float) -> bool:
@@ -48,7 +61,8 @@ def nonlocal_recipe(observation: Observation, recipe: Recipe) -> Recipe:
     problem = build_problem(observation, replace(recipe, terms=()))
     denoising, spatial = sees_every_pixel(problem), observation.operator.image_shape[1:]
     noise = _effective_noise(observation, recipe) / math.sqrt(gain(problem))
-    noise = max(noise, 1e-4 * problem.contrast)
+    # Outliers have no sigma, and yield only to a threshold of their own size.
+    noise = max(noise, (0.1 if recipe.has_outliers else 1e-4) * problem.contrast)
     patch = Grouping.around(None, spatial).patch
     if denoising and len(spatial) == 2:
         patch += sum(noise > share * problem.contrast for share in _PATCH_STEPS)
@@ -59,8 +73,8 @@ def nonlocal_recipe(observation: Observation, recipe: Recipe) -> Recipe:
         if not isinstance(term, NonlocalTerm):
             return term
         if term.weight == "auto":
-            step = step_for(build_potential(term), noise * (0.55 if denoising else 0.4))
-            term = term.but(weight=stiffness(problem) * step)
+            level = noise * (0.55 if denoising else 0.33 if recipe.degradation == "blur" else 0.4)
+            term = term.but(weight=weight_for(problem, build_potential(term), level))
         return term.but(patch=patch) if term.patch == "auto" else term
 
     return replace(recipe, terms=tuple(map(filled, recipe.terms)))
@@ -74,7 +88,10 @@ def _effective_noise(observation: Observation, recipe: Recipe) -> float:
     larger again, up to twice, in the octave below, which deblurring restores.
     """
     sigma = recipe.noise_level
-    if recipe.degradation != "blur" or recipe.fidelity.kind != "l2" or sigma == 0:
+    if recipe.fidelity.kind == "poisson":
+        # Sigma is that of the mean count, and brighter pixels have more.
+        return 1.1 * sigma
+    if recipe.degradation != "blur" or sigma == 0:
         return sigma
     known = None if observation.weights is None else observation.weights > 0
     grain = estimate_sigma(observation.data, known)
