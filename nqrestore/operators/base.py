@@ -39,6 +39,8 @@ class Operator(ABC):
     #: (channel, *spatial)
     image_shape: Shape
     data_shape: Shape
+    #: For a regularizer's transform: its coefficients' size beside the differences between pixels.
+    coefficient_scale: float = 1.0
 
     def forward(self, image: Array) -> Array:
         self._check(image, self.image_shape)

@@ -32,7 +32,7 @@ def _first_penalty(potential: Potential, size: float) -> float:
 
 def regularizer_split(term: Regularizer, start: Array, contrast: float) -> Split:
     potential, mapped = term.potential, term.transform.forward(start)
-    penalty = term.weight * _first_penalty(potential, contrast)
+    penalty = term.weight * _first_penalty(potential, contrast * term.transform.coefficient_scale)
     if _shrinks(potential):
         smoothing = FIRST_SMOOTHING * contrast
         return ShrinkSplit(
