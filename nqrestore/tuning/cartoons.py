@@ -9,17 +9,17 @@ from nqrestore.degradations.observation import Observation
 from nqrestore.energy.settings import ConcaveTerm, PottsTerm, TvqTerm, TvTerm
 from nqrestore.operators.arrays import Array, dot, magnitudes
 from nqrestore.solvers.regions import FLATNESS, label_regions
-from nqrestore.tuning.crops import crops
-from nqrestore.tuning.recipe import Choice, Recipe, robust_span
-from nqrestore.tuning.risk import risk_for, trial
+from nqrestore.tuning.crops import Sample, busy_window, sample
+from nqrestore.tuning.recipe import Choice, Recipe, known_samples, robust_span
+from nqrestore.tuning.risk import Stein, risk_for, trial
 from nqrestore.tuning.search import tune
 from nqrestore.tuning.weights import LEAST_NOISE, first_guesses
 
-# Photographs leave three times the power of noise in the pooled residual, and mostly far more.
+# A cartoon's leftover is near 1, and more if faint regions were lost; a photograph's is 2 to 30.
 _MOST_LEFTOVER = 2.5
 _NOISE_ALONE = 1.3
-# Regions for each sample, at the most.
-_MOST_REGIONS = 0.08
+# Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
+_FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08
 # A residual below this share of the data's span is rounding.
 _EXACT = 1e-3
 # Few held-out pixels lie on an edge, so their verdict must be clear.
@@ -41,7 +41,7 @@ class Fit:
 
     @property
     def exact(self) -> bool:
-        return self.regions <= _MOST_REGIONS / 8 and self.misfit < _EXACT
+        return self.regions <= _FEW_REGIONS and self.misfit < _EXACT
 
     @property
     def nearly_exact(self) -> bool:
@@ -81,11 +81,11 @@ def cartoon_model(observation: Observation, recipe: Recipe) -> Recipe | None:
 
 
 def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
+    """Solve with a concave recipe, refit, and compare what is left with itself shuffled."""
     from scipy import ndimage
 
-    operator, data, weights = observation.operator, observation.data, observation.weights
+    operator, data, known = observation.operator, observation.data, known_samples(observation)
     image = trial(observation, replace(recipe, refit=True, segment=False), effort=effort)
-    known = np.broadcast_to(True if weights is None else weights > 0, data.shape)
     residual = (data - operator.forward(image)) * known
     if recipe.has_outliers:
         limit = 3 * np.median(np.abs(residual[known]))
@@ -107,8 +107,8 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
 
 def is_cartoon(observation: Observation, recipe: Recipe) -> bool:
     """Whether the flat regions of this concave recipe leave nothing but noise."""
-    fits = (fit_regions(crop.observation, recipe, effort=0.5) for crop in crops(observation))
-    return all(fit.exact or (fit.plausible and fit.leftover <= _NOISE_ALONE) for fit in fits)
+    fit = fit_regions(sample(observation).observation, recipe, effort=0.5)
+    return fit.exact or (fit.plausible and fit.leftover <= _NOISE_ALONE)
 
 
 def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
@@ -118,16 +118,16 @@ def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
         return None
     convex = replace(recipe, terms=(TvTerm(),))
     if observation.window is None:
-        model, fits = _fit_measurements(observation, model)
+        model, fit = _fit_measurements(observation, model)
     else:
-        fits = _fit_crops(observation, model, convex)
-    if not all(fit.plausible for fit in fits):
+        fit = _fit_picture(observation, model, convex)
+    if not fit.plausible:
         return None
 
     guesses = first_guesses(observation, model)
     # Every model fits the known pixels of a picture with holes; the others tell them apart.
-    holed = recipe.degradation in ("identity", "mask") and _missing_share(observation) > 0.05
-    if all(fit.exact for fit in fits) and not holed:
+    holed = recipe.degradation in ("identity", "mask") and known_samples(observation).mean() < 0.95
+    if fit.exact and not holed:
         return Choice(guesses, "flat regions explain the data exactly")
 
     risk = risk_for(observation, model, held_out=holed)
@@ -135,34 +135,34 @@ def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
     hedged = tune(risk, convex, first_guesses(observation, convex), reach=4)
     if cartoon.risk < (_HOLED_MARGIN if holed else 1) * hedged.risk:
         return Choice(cartoon.recipe, "piecewise constant, with the least estimated error")
-    if all(fit.nearly_exact for fit in fits):
+    if fit.nearly_exact:
         hedged = tune(risk_for(observation, convex), convex, hedged.recipe, reach=2)
         return Choice(hedged.recipe, "piecewise constant, but the data leaves its edges in doubt")
     return None
 
 
-def _fit_crops(observation: Observation, model: Recipe, convex: Recipe) -> list[Fit]:
-    """The fits of a picture's crops, up to the first that fails.
+def _fit_picture(observation: Observation, model: Recipe, convex: Recipe) -> Fit:
+    """One busy window is tried first, so that a photograph costs one short solve."""
+    guesses, busy = first_guesses(observation, model), busy_window(observation)
 
-    The busiest comes first, so that a photograph costs one short solve.
-    """
-    guesses, fits = first_guesses(observation, model), []
-    for crop in crops(observation):
-        fit = fit_regions(crop.observation, guesses, effort=0.4)
-        if fit.regions <= _MOST_REGIONS / 8 and not fit.plausible and fit.misfit < 10 * _EXACT:
-            fit = fit_regions(crop.observation, guesses, effort=1.5)
-        if fit.plausible and fit.leftover > _NOISE_ALONE and not (fits or fit.nearly_exact):
-            # Strong noise hides a photograph's texture, but not that TV restores it better.
-            risk = risk_for(crop.observation, model, effort=0.4)
-            if risk(guesses) > risk(first_guesses(observation, convex)):
-                fit = replace(fit, leftover=math.inf)
-        fits.append(fit)
-        if not fit.plausible:
-            break
-    return fits
+    def fitted(part: Observation) -> Fit:
+        fit = fit_regions(part, guesses, effort=0.4)
+        # With hardly any noise, a short solve leaves more than noise of a cartoon too.
+        unfinished = fit.regions <= _FEW_REGIONS and fit.misfit < 10 * _EXACT and not fit.plausible
+        return fit_regions(part, guesses, effort=1.5) if unfinished else fit
+
+    fit = fitted(busy)
+    if fit.plausible and fit.leftover > _NOISE_ALONE and not fit.nearly_exact:
+        # Strong noise hides a photograph's texture, but not that TV restores it better.
+        risk = Stein(Sample(busy), model, effort=0.4)
+        if risk(guesses) > risk(first_guesses(observation, convex)):
+            return replace(fit, leftover=math.inf)
+    if busy is observation or not fit.plausible:
+        return fit
+    return fitted(sample(observation).observation)
 
 
-def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, list[Fit]]:
+def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, Fit]:
     """The fit of k-space or the like, and the model with the noise that the fit reveals.
 
     Sharp edges reach every sample, and pass for noise until flat regions have explained them.
@@ -181,8 +181,4 @@ def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, 
         model = replace(model, sigma=fit.misfit * span * model.scale)
         if fit.misfit < LEAST_NOISE:
             break
-    return model, [fit]
-
-
-def _missing_share(observation: Observation) -> float:
-    return 0.0 if observation.weights is None else float(np.mean(observation.weights == 0))
+    return model, fit

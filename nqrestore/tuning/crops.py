@@ -1,83 +1,115 @@
-"""A few windows that stand for a large picture."""
+"""Small windows that stand for a large picture, so that choosing costs the same at any size."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from nqrestore.degradations.observation import Observation
 from nqrestore.operators.arrays import Array, Shape, with_precision
+from nqrestore.tuning.recipe import known_samples
 
-_COUNT = 4
-# The pixels of all the windows together.
-_PIXELS = _COUNT * 80**2
-_MOST_CANDIDATES = 256
+Window: TypeAlias = tuple[slice, ...]
+
+_COUNT = 16
+# The pixels of one window of the sample, and of the one that is looked at alone.
+_PIXELS, _LONE_PIXELS = 44**2, 64**2
+_MOST_CANDIDATES = 400
 
 
 @dataclass(frozen=True)
-class Crop:
+class Sample:
     observation: Observation
-    #: How much of the picture it stands for; the shares add up to 1.
-    share: float
+    #: How much of the picture each datum stands for. Broadcasts over the data.
+    emphasis: Array | float = 1.0
 
 
-def crops(observation: Observation) -> list[Crop]:
-    """Windows from the busiest to the plainest part, or the whole if it is small or no picture."""
-    data, whole = observation.data, [Crop(observation, 1.0)]
+@dataclass(frozen=True)
+class _Layout:
+    """Windows of one shape, and what the degradation makes of them."""
+
+    shape: Shape
+    #: How far the PSF reaches beyond a window, both sides together.
+    reach: Shape
+    #: The pixels that are solved for in one window.
+    cost: int
+
+
+def sample(observation: Observation) -> Sample:
+    """Windows from the plainest part to the busiest, in one strip; or the whole, if it is small."""
     if observation.window is None:
-        return whole
-    spatial, solved = data.shape[1:], observation.operator.image_shape[1:]
-    # An upscaled window grows by its factor, and a blurred one by the PSF's reach.
-    growth = [
-        outer // size if outer % size == 0 else 1
-        for outer, size in zip(solved, spatial, strict=True)
-    ]
-    reach = [outer - size * by for outer, size, by in zip(solved, spatial, growth, strict=True)]
-    shape = _window_shape(spatial, _PIXELS / _COUNT / math.sqrt(math.prod(growth)), reach)
-    padded = math.prod(
-        size * by + extra for size, by, extra in zip(shape, growth, reach, strict=True)
-    )
+        return Sample(observation)
+    layout = _layout(observation, _PIXELS)
     # A PSF that makes each window costly leaves fewer of them.
-    count = min(_COUNT, max(1, 4 * _PIXELS // padded))
-    if 1.3 * count * padded >= math.prod(solved):
-        return whole
-
-    known = np.broadcast_to(
-        True if observation.weights is None else observation.weights > 0, data.shape
+    count = min(_COUNT, max(1, round(1.2 * _COUNT * _PIXELS / layout.cost)))
+    if 2.2 * count * layout.cost >= math.prod(observation.operator.image_shape[1:]):
+        return Sample(observation)
+    # A window that stands alone had better hold something.
+    windows, chances = _draw(
+        observation,
+        layout.shape,
+        (np.arange(count) + 0.5) / count if count > 1 else np.array([0.8]),
     )
-    windows = [window for window in _candidates(spatial, shape) if known[window].mean() > 0.02]
-    if len(windows) < count:
-        return whole
-    # Errors gather where there is detail, so busy windows are drawn more often and count for less.
-    detail = np.array([_detail(data[window]) for window in windows])
-    chances = detail + 0.2 * detail.mean() + 1e-30
-    order = np.argsort(chances)
-    marks = (np.arange(count) + (0.5 if count > 1 else 0.8)) / count * chances.sum()
-    drawn = order[np.searchsorted(np.cumsum(chances[order]), marks)]
-    shares = np.bincount(drawn, 1 / chances[drawn])
-    return [
-        Crop(
-            _cut(observation, np.where(known[windows[i]], data[windows[i]], np.nan)),
-            float(shares[i] / shares.sum()),
-        )
-        for i in dict.fromkeys(drawn[::-1])
-    ]
+    if not windows:
+        return Sample(observation)
+
+    # Missing rows keep the windows out of the PSF's reach of one another.
+    gap = [(0, 0), (0, layout.reach[0]), *[(0, 0)] * (len(layout.shape) - 1)]
+    parts = [np.pad(_pixels(observation, each), gap, constant_values=np.nan) for each in windows]
+    strip = np.concatenate(parts, axis=1)
+    strip = strip[:, : strip.shape[1] - layout.reach[0]]
+    emphasis = np.repeat(chances.min() / chances, parts[0].shape[1])[: strip.shape[1]]
+    emphasis = emphasis.reshape(-1, *[1] * (strip.ndim - 2)).astype(strip.dtype)
+    return Sample(_observe(observation, strip), emphasis)
 
 
-def _window_shape(spatial: Shape, pixels: float, reach: list[int]) -> Shape:
-    """As near a cube of this many pixels as the picture allows, and well beyond the PSF."""
+def busy_window(observation: Observation) -> Observation:
+    """One window with more detail than most; or the whole, if it is small or no picture."""
+    if observation.window is None:
+        return observation
+    layout = _layout(observation, _LONE_PIXELS)
+    if 2.5 * layout.cost >= math.prod(observation.operator.image_shape[1:]):
+        return observation
+    windows, _ = _draw(observation, layout.shape, np.array([0.85]))
+    return _observe(observation, _pixels(observation, windows[0])) if windows else observation
+
+
+def _layout(observation: Observation, pixels: float) -> _Layout:
+    """Windows as near a cube of this many pixels as the picture allows, and wider than the PSF."""
+    spatial, solved = observation.data.shape[1:], observation.operator.image_shape[1:]
+    # An upscaled window grows by its factor, and a blurred one by the PSF's reach.
+    sizes = list(zip(solved, spatial, strict=True))
+    growth = [outer // size if outer % size == 0 else 1 for outer, size in sizes]
+    reach = [outer - size * by for (outer, size), by in zip(sizes, growth, strict=True)]
+    pixels /= math.sqrt(math.prod(growth))
     shape = list(spatial)
     for done, axis in enumerate(np.argsort(spatial)):
-        side = max(
-            round(pixels ** (1 / (len(spatial) - done))),
-            reach[axis] * (2 if len(spatial) < 3 else 1),
-        )
-        shape[axis] = min(spatial[axis], side)
+        least = reach[axis] * (3 if len(spatial) < 3 else 1)
+        shape[axis] = min(spatial[axis], max(round(pixels ** (1 / (len(spatial) - done))), least))
         pixels /= shape[axis]
-    return tuple(shape)
+    cost = np.prod(np.multiply(shape, growth) + reach)
+    return _Layout(tuple(shape), tuple(reach), int(cost))
 
 
-def _candidates(spatial: Shape, shape: Shape) -> list[tuple[slice, ...]]:
+def _draw(observation: Observation, shape: Shape, marks: Array) -> tuple[list[Window], Array]:
+    """The windows at these quantiles of the picture's detail, and the chance that each had.
+
+    Errors gather where there is detail, so busy windows are drawn more often.
+    """
+    data, known = observation.data, known_samples(observation)
+    windows = [each for each in _candidates(data.shape[1:], shape) if known[each].mean() > 0.02]
+    if not windows:
+        return [], np.empty(0)
+    detail = np.array([_detail(data[each]) for each in windows])
+    chances = detail - 0.9 * detail.min()
+    chances += 0.3 * chances.mean() + 1e-30
+    order = np.argsort(chances, kind="stable")
+    drawn = order[np.searchsorted(np.cumsum(chances[order]), marks * chances.sum())]
+    return [windows[index] for index in drawn], chances[drawn]
+
+
+def _candidates(spatial: Shape, shape: Shape) -> list[Window]:
     """Windows spread evenly over the picture."""
     long_axes = sum(side < size for size, side in zip(spatial, shape, strict=True))
     most = round(_MOST_CANDIDATES ** (1 / max(long_axes, 1)))
@@ -90,16 +122,23 @@ def _candidates(spatial: Shape, shape: Shape) -> list[tuple[slice, ...]]:
 
 
 def _detail(pixels: Array) -> float:
-    """The mean step between the means of neighbouring blocks, in which little noise is left."""
+    """The size of the steps between neighbouring blocks, in whose sums little noise is left."""
     for axis in range(1, pixels.ndim):
-        pixels = np.add.reduceat(pixels, range(0, pixels.shape[axis], 4), axis).take(
-            range(max(1, pixels.shape[axis] // 4)), axis
-        )
+        blocks = max(1, pixels.shape[axis] // 3)
+        pixels = np.add.reduceat(pixels, range(0, pixels.shape[axis], 3), axis)
+        pixels = pixels.take(range(blocks), axis)
     axes = [axis for axis in range(1, pixels.ndim) if pixels.shape[axis] > 1]
-    return sum(float(np.abs(np.diff(pixels, axis=axis)).mean()) for axis in axes)
+    return math.sqrt(sum(float(np.square(np.diff(pixels, axis=axis)).mean()) for axis in axes))
 
 
-def _cut(observation: Observation, pixels: Array) -> Observation:
+def _pixels(observation: Observation, window: Window) -> Array:
+    data, weights = observation.data, observation.weights
+    if weights is None:
+        return data[window]
+    return np.where(np.broadcast_to(weights, data.shape)[window] > 0, data[window], np.nan)
+
+
+def _observe(observation: Observation, pixels: Array) -> Observation:
     assert observation.window is not None
     part = observation.window(with_precision(pixels, observation.data.dtype))
     return replace(part, sigma=observation.sigma, spacing=observation.spacing)

@@ -11,14 +11,19 @@ from nqrestore.energy.settings import (
     L1Fidelity,
     L2Fidelity,
     PoissonFidelity,
+    TvTerm,
 )
 from nqrestore.errors import InputError, warn
 from nqrestore.operators.arrays import Array
+from nqrestore.solvers.algorithm import Parameters
 from nqrestore.tuning.impulses import impulse_share, outliers, without_impulses
 from nqrestore.tuning.noise import estimate_sigma, value_step
 from nqrestore.tuning.photons import PhotonNoise, fit_photons
-from nqrestore.tuning.recipe import Noise, Recipe
+from nqrestore.tuning.recipe import Noise, Recipe, known_samples, robust_span
+from nqrestore.tuning.risk import HeldOut, trial
+from nqrestore.tuning.search import tune
 from nqrestore.tuning.stopband import stopband_sigma
+from nqrestore.tuning.weights import first_guesses
 
 _SWAMPED = 0.03
 # Where no choice rests on the noise level, it is only reported, and this many patches will do.
@@ -88,7 +93,7 @@ def _kind_of_noise(observation: Observation, recipe: Recipe) -> Noise:
 
 
 def _known(observation: Observation) -> Array | None:
-    return None if observation.weights is None else observation.weights > 0
+    return None if observation.weights is None else known_samples(observation)
 
 
 def _photons(observation: Observation, offset: float | None) -> PhotonNoise:
@@ -98,8 +103,10 @@ def _photons(observation: Observation, offset: float | None) -> PhotonNoise:
 
 
 def _sigma(observation: Observation, recipe: Recipe) -> float:
-    if observation.sigma is not None or observation.window is None:
-        return observation.sigma or 0.0
+    if observation.sigma is not None:
+        return observation.sigma
+    if observation.window is None:
+        return _sigma_by_validation(observation, recipe) if any(recipe.open_weights) else 0.0
     data, known = observation.data, _known(observation)
     if not any(recipe.open_weights):
         return estimate_sigma(data, known, _FEW_PATCHES)
@@ -108,9 +115,24 @@ def _sigma(observation: Observation, recipe: Recipe) -> float:
     sigma = estimate_sigma(data, known)
     if recipe.degradation == "blur":
         # A blurred picture has every shade between its plateaus, so steps come from rounding.
-        step = value_step(data if known is None else data[np.broadcast_to(known, data.shape)])
+        step = value_step(data if known is None else data[known])
         if step < np.ptp(data) / 100:
             sigma = max(sigma, step / math.sqrt(12))
         if known is None:
             sigma = stopband_sigma(observation, sigma)
     return sigma
+
+
+def _sigma_by_validation(observation: Observation, recipe: Recipe) -> float:
+    """The noise in data of no known structure.
+
+    A fit misses its own samples by less than the noise, and held-out ones by as many times more.
+    """
+    level = 0.01 * robust_span(observation.data.real) * recipe.scale
+    pilot = Recipe(
+        recipe.degradation, L2Fidelity(), (TvTerm(),), Parameters(), recipe.scale, sigma=level
+    )
+    tuned = tune(HeldOut(observation, recipe.seed), pilot, first_guesses(observation, pilot))
+    residual = observation.operator.forward(trial(observation, tuned.recipe)) - observation.data
+    own = np.mean(np.abs(residual[known_samples(observation)]) ** 2)
+    return float((own * tuned.risk) ** 0.25)

@@ -7,7 +7,7 @@ import numpy as np
 from nqrestore.operators.arrays import Array
 from nqrestore.tuning.noise import estimate_sigma, sample_patches, value_step
 
-_BANDS = 8
+_PATCHES, _BANDS = 16_000, 8
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class PhotonNoise:
 
 def fit_photons(pixels: Array, known: Array | None, offset: float | None = None) -> PhotonNoise:
     """The line through the noise's variance in bands of brightness; `offset` pins its root."""
-    patches = sample_patches(pixels, known, clipped=True)
+    patches = sample_patches(pixels, known, _PATCHES, clipped=True)
     if patches is None or patches.noise.size < 50 * _BANDS:
         mean = float(pixels.mean()) - (offset or 0.0)
         gain = estimate_sigma(pixels, known) ** 2 / mean if mean > 0 else 0.0

@@ -112,6 +112,12 @@ def robust_span(image: Array) -> float:
     return float(high - low) or float(np.ptp(image)) or 1.0
 
 
+def known_samples(observation: Observation) -> Array:
+    """Which data are not missing."""
+    known = True if observation.weights is None else observation.weights > 0
+    return np.broadcast_to(known, observation.data.shape)
+
+
 def scaled(observation: Observation, scale: float, precision: str) -> Observation:
     """The observation as a solver takes it."""
     dtype, weights, sigma = np.dtype(precision), observation.weights, observation.sigma

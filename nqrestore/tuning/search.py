@@ -9,7 +9,7 @@ from nqrestore.tuning.recipe import Recipe
 #: An estimate of the error that a recipe's image would have, up to a constant.
 Risk: TypeAlias = Callable[[Recipe], float]
 
-_MOST_TRIALS = 9
+_MOST_TRIALS = 10
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,12 @@ def _vertex(before: float, best: float, after: float, costs: dict[float, float])
 
 
 def tune(risk: Risk, recipe: Recipe, guesses: Recipe, reach: float = 10.0) -> Tuned:
-    """Move the weights that `recipe` leaves open together, by octaves from those of `guesses`."""
-    which = recipe.open_weights
-    octaves, least = least_point(lambda octaves: risk(guesses.times(2**octaves, which)), reach)
-    return Tuned(guesses.times(2**octaves, which), least, 2**octaves)
+    """Move the weights that `recipe` leaves open together, up to `reach` octaves from `guesses`."""
+    # With no blur to soften it, the error has a sharp valley, which a parabola fits only nearby.
+    step = 0.5 if recipe.degradation in ("identity", "mask") else 1.0
+
+    def moved(steps: float) -> Recipe:
+        return guesses.times(2 ** (step * steps), recipe.open_weights)
+
+    steps, least = least_point(lambda steps: risk(moved(steps)), reach / step)
+    return Tuned(moved(steps), least, 2 ** (step * steps))

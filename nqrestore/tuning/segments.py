@@ -8,7 +8,7 @@ import numpy as np
 from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_potential
 from nqrestore.tuning.cartoons import fit_regions
-from nqrestore.tuning.crops import crops
+from nqrestore.tuning.crops import sample
 from nqrestore.tuning.recipe import Choice, Recipe, thinned
 from nqrestore.tuning.weights import first_guesses, stiffness
 
@@ -23,7 +23,7 @@ def choose_for_segments(observation: Observation, model: Recipe) -> Choice:
     """Weights that keep the true regions of a cartoon, and the main shapes of anything else."""
     guesses = first_guesses(observation, model)
     cautious = guesses.times(_CAUTION, model.open_weights)
-    if all(fit_regions(crop.observation, guesses, 0.5).plausible for crop in crops(observation)):
+    if fit_regions(sample(observation).observation, guesses, effort=0.5).plausible:
         return Choice(cautious, "flat regions explain the data")
 
     image, operator = observation.observed(), observation.operator

@@ -51,7 +51,7 @@ def stopband_sigma(observation: Observation, sigma: float) -> float:
 
 
 def _spectra(observation: Observation) -> tuple[Array, Array, Array]:
-    """At each frequency of a central window: the data's power, the PSF's, and the distance from 0."""
+    """At each frequency of a central window: the data's power, the PSF's, and its radius."""
     from scipy import ndimage
 
     assert observation.window is not None
