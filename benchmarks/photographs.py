@@ -106,7 +106,7 @@ def shake():
     for blurred, psf, score in levin():
         tv = (
             nqrestore.deblur(blurred, psf, regularizer="tv", weight=weight).image
-            for weight in np.geomspace(2.5e-4, 4e-3, 9)
+            for weight in np.geomspace(1.25e-4, 1e-3, 7)
         )
         margin = len(psf)
         padded = np.pad(blurred, margin, "edge")

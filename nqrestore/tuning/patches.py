@@ -85,7 +85,7 @@ def _effective_noise(observation: Observation, recipe: Recipe) -> float:
 
     Under blur, sigma is measured where the PSF stops the scene. If that is more than the finest
     grain shows, the error rises towards low frequencies, as that of an inexact PSF does, and it is
-    larger again, up to twice, in the octave below, which deblurring restores.
+    larger again in the octave below, which deblurring restores.
     """
     sigma = recipe.noise_level
     if recipe.fidelity.kind == "poisson":
@@ -95,4 +95,4 @@ def _effective_noise(observation: Observation, recipe: Recipe) -> float:
         return sigma
     known = None if observation.weights is None else observation.weights > 0
     grain = estimate_sigma(observation.data, known)
-    return sigma * sigma / min(max(grain, sigma / 2), sigma)
+    return sigma * sigma / min(max(grain, sigma / 1.6), sigma)
