@@ -58,14 +58,15 @@ class NewtonParameters(_Schedule):
 
 class IrpamParameters(_Schedule):
     max_iterations: Count = 5000
-    #: The penalty (gamma) at the start and at most, as multiples of the regularizer's weight.
+    #: The penalty (gamma) at the start and at most, as multiples of the regularizer's weight
+    #: (times the slope at 0, for `concave`).
     penalty: Positive = 10.0
     final_penalty: Positive = 1000.0
     #: The penalty's factor (a) at each iteration; 1 turns the continuation off.
     growth: Growth = 1.1
     #: The weight (delta) that holds the split near its last value.
     proximal: NonNegative = 1e-6
-    #: Added to the magnitudes under a potential whose slope is infinite at 0.
+    #: Added to the magnitudes under t^q, whose slope is infinite at 0.
     offset: Positive = 0.01
     cg_steps: Count = 10
 
@@ -79,7 +80,7 @@ class IrpamParameters(_Schedule):
 class InteriorPointParameters(Parameters):
     #: The steps (n) from the convex problem to the true one; 0 starts at the true one.
     stages: Stages = 10
-    #: The share (sigma) of the duality measure that a step aims for.
+    #: The least share (sigma) of the duality measure that a step aims for.
     centering: Fraction = 0.2
     #: How far inside the constraints each later stage is re-centred, as a share of the contrast.
     margin: Share = 1e-3
@@ -109,7 +110,7 @@ class HalfQuadraticParameters(_Schedule):
 class SplittingParameters(_Schedule):
     max_iterations: Count = 20_000
     #: The steps (n) from the convex problem to the true one; 0 starts at the true one.
-    stages: Stages = 20
+    stages: Stages = 10
     #: Stage k has epsilon = (k / n)^spacing. A high concavity wants more than 1.
     spacing: Positive = 1.0
     #: The regularizers' penalty as a multiple of the fidelity's.
@@ -117,12 +118,14 @@ class SplittingParameters(_Schedule):
     #: The penalty (gamma) at the start of each stage, and its factor at each iteration.
     penalty: Positive = 0.1
     growth: Growth = 1.2
+    #: The factor in the last stage. The paper's 1.2 freezes the image short of a minimiser.
+    final_growth: Growth = 1.01
     #: The length (tau) of the quasi-Newton step.
     step: Annotated[float, Field(gt=0, lt=2)] = 1.0
     cg_steps: Count = 10
 
     def _finer(self, factor: float) -> dict[str, float]:
-        return {"growth": 1 + (self.growth - 1) * math.sqrt(factor)}
+        return {"final_growth": 1 + (self.final_growth - 1) * math.sqrt(factor)}
 
 
 def _finite_slope(model: Model) -> str | None:
@@ -135,7 +138,7 @@ def _finite_slope(model: Model) -> str | None:
     return None
 
 
-_POWERS = ("tv", "tvq", "lq-wavelet", "tikhonov")
+_REGULARIZERS = ("tv", "tvq", "lq-wavelet", "concave", "tikhonov")
 
 PUBLISHED = (
     Algorithm(
@@ -144,7 +147,7 @@ PUBLISHED = (
         "nqrestore.solvers.published.smoothing_newton:solve",
         NewtonParameters,
         fidelities=("l2",),
-        regularizers=(*_POWERS, "concave"),
+        regularizers=_REGULARIZERS,
         precision="float64",
     ),
     Algorithm(
@@ -153,7 +156,7 @@ PUBLISHED = (
         "nqrestore.solvers.published.irpam:solve",
         IrpamParameters,
         fidelities=("l2",),
-        regularizers=(*_POWERS, "concave", "potts"),
+        regularizers=_REGULARIZERS,
         precision="float64",
     ),
     Algorithm(
@@ -162,7 +165,7 @@ PUBLISHED = (
         "nqrestore.solvers.published.gnc_interior_point:solve",
         InteriorPointParameters,
         fidelities=("l2", "l1"),
-        regularizers=(*_POWERS, "concave"),
+        regularizers=_REGULARIZERS,
         bounds=True,
         isotropic=False,
         precision="float64",
@@ -174,7 +177,7 @@ PUBLISHED = (
         "nqrestore.solvers.published.half_quadratic:solve",
         HalfQuadraticParameters,
         fidelities=("l2", "l1", "lp"),
-        regularizers=(*_POWERS, "concave"),
+        regularizers=_REGULARIZERS,
         precision="float64",
     ),
     Algorithm(
@@ -183,7 +186,7 @@ PUBLISHED = (
         "nqrestore.solvers.published.gnc_splitting:solve",
         SplittingParameters,
         fidelities=("l1", "l2"),
-        regularizers=(*_POWERS, "concave"),
+        regularizers=_REGULARIZERS,
         precision="float64",
         limit=_finite_slope,
     ),

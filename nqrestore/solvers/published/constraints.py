@@ -5,7 +5,6 @@ Each holds primal variables (the paper's y) and their multipliers (s), both stri
 The multipliers of the equalities (lambda) follow from the rest at each step, so none is kept.
 """
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -41,10 +40,9 @@ class Constraint(ABC):
     def recover(self, image_step: Array) -> tuple[Array, Array]:
         """The steps of the primal variables and of the multipliers."""
 
-    def reach(self, point: Array, step: Array) -> float:
-        """The length of the step that takes the point to the cone's boundary."""
-        fall = -float(np.min(step / point))
-        return 1 / fall if fall > 0 else math.inf
+    def approach(self, point: Array, step: Array) -> Array:
+        """The share of each variable's way to the boundary that a whole step covers."""
+        return np.asarray(-step / point)
 
 
 class Bound(Constraint):
@@ -125,19 +123,20 @@ class Cone(Constraint):
         self._drift = (central[0] - self._cost) / (stiffness * corner)
         self._pull = central[1:] - self._tilt * (central[0] - self._cost)
         self._block = Block(self.term.operator, stiffness, (2 * stiffness / corner * w[1:], w[1:]))
-        return self._block, self.term.operator.adjoint(self._pull)
+        self._miss = self.term.residual(image) - self.primal[1:]
+        force = self._pull - self._block.weigh(self._miss.copy())
+        return self._block, self.term.operator.adjoint(force)
 
     def recover(self, image_step: Array) -> tuple[Array, Array]:
-        move = self.term.operator.forward(image_step)
+        move = self.term.operator.forward(image_step) + self._miss
         step = np.concatenate([[self._drift - inner(self._tilt, move)], move])
         dual = np.concatenate([[self._cost], self._pull - self._block.weigh(move)])
         return step, dual - self.dual
 
-    def reach(self, point: Array, step: Array) -> float:
+    def approach(self, point: Array, step: Array) -> Array:
         size = _determinant(point)
         middle, last = inner(_mirror(point), step) / size, inner(_mirror(step), step) / size
-        fall = float(np.max(np.sqrt(np.maximum(middle**2 - last, 0)) - middle))
-        return 1 / fall if fall > 0 else math.inf
+        return np.asarray(np.sqrt(np.maximum(middle**2 - last, 0)) - middle)
 
 
 def _central_size(term: Term, residual: Array, measure: float) -> Array:

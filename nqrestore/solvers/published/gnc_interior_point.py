@@ -21,6 +21,7 @@ from nqrestore.solvers.published.terms import Term, grades, terms_of
 _CG_TOLERANCE = 0.05
 # A step goes at most this share of the way to the boundary.
 _BOUNDARY_SHARE = 0.95
+_BLOCKING_SHARE = 1e-3
 # The first margin, as a share of the contrast: wide enough to forget the starting image.
 _FIRST_MARGIN = 0.3
 # A stage before the last ends at this share of the duality measure that it was re-centred to.
@@ -51,17 +52,23 @@ def reduced_system(
     return [block for block, _ in shares], np.asarray(sum(force for _, force in shares))
 
 
-def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) -> None:
-    """Move every variable by one length (nu), the longest up to 1 that stays inside the cones."""
-    steps = [constraint.recover(image_step) for constraint in constraints]
-    length = 1.0
-    for constraint, (primal, dual) in zip(constraints, steps, strict=True):
-        for point, step in ((constraint.primal, primal), (constraint.dual, dual)):
-            length = min(length, _BOUNDARY_SHARE * constraint.reach(point, step))
-    for constraint, (primal, dual) in zip(constraints, steps, strict=True):
-        constraint.primal += length * primal
-        constraint.dual += length * dual
+def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) -> float:
+    """Move by the longest length (nu) up to 1 that keeps the variables inside their cones.
+
+    In a large image some variable always blocks the step. So the few nearest to the boundary do
+    not count: they stop short of it on their own, and the next step mends the equalities.
+    """
+    moves = [
+        (point, step, each.approach(point, step) / _BOUNDARY_SHARE)
+        for each in constraints
+        for point, step in zip((each.primal, each.dual), each.recover(image_step), strict=True)
+    ]
+    fastest = (np.quantile(rates, 1 - _BLOCKING_SHARE, method="higher") for *_, rates in moves)
+    length = 1 / float(max([1, *fastest]))
+    for point, step, rates in moves:
+        point += step / np.maximum(rates, 1 / length)
     image += length * image_step
+    return length
 
 
 def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -> Iterator[Step]:
@@ -81,7 +88,7 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
         while True:
             blocks, force = reduced_system(terms, constraints, image, grade, aim)
             step = equations.solve(blocks, force, _CG_TOLERANCE, parameters.cg_steps)
-            advance(constraints, image, step)
+            length = advance(constraints, image, step)
             yield Step(image, stage, may_stop=not constraints)
             if not constraints:
                 continue
@@ -92,6 +99,7 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
                 goal = tolerance * max(problem.energy(problem.clip(image)).total, unit) / pairs
             if measure <= goal:
                 break
-            aim = parameters.centering * measure
+            # A short step means that some pair is near its boundary, so the next centres more.
+            aim = max(parameters.centering, (1 - length) ** 2) * measure
         # The next stage's first step re-centres: it aims back up the central path.
         aim = parameters.margin * unit

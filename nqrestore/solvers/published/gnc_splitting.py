@@ -39,7 +39,7 @@ def split_gradient(term: Term, image: Array, penalty: float, grade: float) -> Ar
 
 def least_penalty(term: Term, grade: float) -> float:
     """Below this, the remainder outweighs the penalty and flat regions break up."""
-    return -grade * term.weight * float(term.potential.curvature(np.zeros(())))
+    return -grade * term.weight * float(term.potential.curvature(np.zeros(()))) / 2
 
 
 def solve(problem: Problem, start: Array, parameters: SplittingParameters) -> Iterator[Step]:
@@ -52,11 +52,10 @@ def solve(problem: Problem, start: Array, parameters: SplittingParameters) -> It
     enough = max((t.corner / share for t, share in kinked), default=0) / (
         2 * _SPLIT_GAP * tolerance
     )
-    # A convex problem has one stage, which takes the time of all.
-    growth = parameters.growth ** (1 / (parameters.stages + 1) if problem.convex else 1)
 
     for stage, grade in enumerate(grades(problem, parameters.stages, parameters.spacing)):
         penalty = max([parameters.penalty, *(least_penalty(t, grade) / s for t, s in kinked)])
+        growth = parameters.growth if grade < 1 else parameters.final_growth
         while True:
             gradient, hessian = np.zeros_like(image), []
             for term, share in zip(terms, shares, strict=True):
@@ -65,7 +64,8 @@ def solve(problem: Problem, start: Array, parameters: SplittingParameters) -> It
                 hessian.append(Block(term.operator, stiffness))
             direction = equations.solve(hessian, gradient, _CG_TOLERANCE, parameters.cg_steps)
             add_scaled(image, -parameters.step, direction)
-            change = relative_change(parameters.step * norm(direction), norm(image))
+            size = max(norm(image), problem.contrast)
+            change = relative_change(parameters.step * norm(direction), size)
             yield Step(image, stage, may_stop=False, change=change)
             if change <= tolerance and (penalty >= enough or growth == 1):
                 break

@@ -21,6 +21,7 @@ from nqrestore.solvers.published.terms import Term, inner, terms_of
 _CG_TOLERANCE = 0.2
 # Under a tiny smoothing the gradient never gets small, so a change of this many tolerances will do.
 _STALLED = 0.3
+_MILD_SMOOTHING = 3e-6
 
 
 class Majorant(NamedTuple):
@@ -53,9 +54,8 @@ def solve(problem: Problem, start: Array, parameters: HalfQuadraticParameters) -
     """Algorithm 1 of the paper."""
     image, terms = start.copy(), terms_of(problem)
     fidelity, degradation = terms[0], terms[0].operator
-    # A robust fidelity outweighs the regularizers, and multigrid would see only its diagonal.
+    equations = NormalEquations(degradation)
     mixing = np.ndim(degradation.spectrum(degradation.basis()).values) > 0
-    equations = NormalEquations(degradation, filtered=mixing and not fidelity.quadratic)
     weight = sum(term.weight for term in terms[1:])
     small = parameters.gradient_tolerance * weight * math.sqrt(image.size)
     falls = math.log(parameters.final_smoothing / parameters.smoothing, parameters.decay)
@@ -63,9 +63,14 @@ def solve(problem: Problem, start: Array, parameters: HalfQuadraticParameters) -
     for stage in range(max(round(falls), 0) + 1):
         smoothing = parameters.smoothing * parameters.decay**stage
         cg_steps = parameters.cg_steps * (stage + 1)
+        # Multigrid sees only the diagonal of a degradation that mixes pixels. It pays once the
+        # regularizers' weights are far apart, but never against those of a robust fidelity.
+        filtered = mixing and (smoothing > _MILD_SMOOTHING or not fidelity.quadratic)
         tangent = majorant(terms, image, smoothing)
         for _ in range(parameters.stage_iterations):
-            step = equations.solve(tangent.hessian, -tangent.gradient, _CG_TOLERANCE, cg_steps)
+            step = equations.solve(
+                tangent.hessian, -tangent.gradient, _CG_TOLERANCE, cg_steps, filtered
+            )
             following = majorant(terms, image + step, smoothing)
             if following.value > tangent.value:
                 # Only rounding can do that.

@@ -11,7 +11,7 @@ from itertools import count
 
 import numpy as np
 
-from nqrestore.energy.potentials import Fraction, Jump, Lq, Power
+from nqrestore.energy.potentials import Lq, Power
 from nqrestore.energy.problem import Problem
 from nqrestore.operators.arrays import Array, dot, magnitudes
 from nqrestore.solvers.driver import Step
@@ -24,11 +24,8 @@ _CG_TOLERANCE = 0.1
 
 def with_finite_slope(term: Term, offset: float) -> Term:
     """An infinite weight at 0 would hold a split there for ever."""
-    match term.potential:
-        case Lq(q) if q < 1:
-            return replace(term, weight=term.weight / q, potential=Power(q, offset))
-        case Jump():
-            return replace(term, potential=Fraction(1 / offset))
+    if isinstance(term.potential, Lq) and (q := term.potential.q) < 1:
+        return replace(term, weight=term.weight / q, potential=Power(q, offset))
     return term
 
 
@@ -46,6 +43,7 @@ def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterat
     """Algorithm 1 of the paper. Stage 1 begins when the penalty has stopped growing."""
     image, penalty, given = start.copy(), parameters.penalty, terms_of(problem)
     terms = [with_finite_slope(term, parameters.offset) for term in given]
+    units = [term.weight if isinstance(term.potential, Lq) else term.corner for term in given]
     final = penalty if parameters.growth == 1 else max(penalty, parameters.final_penalty)
     equations = NormalEquations(terms[0].operator)
     residuals = [term.residual(image) for term in terms]
@@ -53,7 +51,7 @@ def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterat
     splits = [0 * r if t.quadratic else r.copy() for t, r in zip(terms, residuals, strict=True)]
 
     for iteration in count():
-        penalties = [term.weight * (1 if term.quadratic else penalty) for term in given]
+        penalties = [u if t.quadratic else u * penalty for t, u in zip(terms, units, strict=True)]
         force = np.zeros_like(image)
         for term, tie, split, residual in zip(terms, penalties, splits, residuals, strict=True):
             force += term.operator.adjoint(tie * (split - residual))

@@ -71,20 +71,25 @@ class NormalEquations:
     """Solves the systems of one problem, whose operators stay while their weights change.
 
     The preconditioner is a filter in the degradation's basis while the weights are uniform, and
-    multigrid when they vary. `filtered` keeps to the filter.
+    multigrid when they vary.
     """
 
-    def __init__(self, degradation: Operator, filtered: bool = False) -> None:
+    def __init__(self, degradation: Operator) -> None:
         self._basis, self._shape = degradation.basis(), degradation.image_shape
-        self._filtered = filtered
         self._spectra: dict[Operator, Spectrum] = {}
 
     def solve(
-        self, blocks: Sequence[Block], force: Array, tolerance: float, max_steps: int
+        self,
+        blocks: Sequence[Block],
+        force: Array,
+        tolerance: float,
+        max_steps: int,
+        filtered: bool = False,
     ) -> Array:
         """Directly where a fast transform diagonalises the system, else by conjugate gradients.
 
         However few the steps, the result is a descent direction for the system's quadratic.
+        `filtered` keeps to the filter whatever the weights.
         """
 
         def apply(image: Array) -> Array:
@@ -94,9 +99,7 @@ class NormalEquations:
             return total
 
         uniform = all(block.uniform for block in blocks)
-        precondition = (
-            self._filter(blocks) if uniform or self._filtered else self._multigrid(blocks)
-        )
+        precondition = self._filter(blocks) if uniform or filtered else self._multigrid(blocks)
         if uniform and all(self._spectrum(block).match is Match.EXACT for block in blocks):
             return precondition(force)
         return conjugate_gradients(
