@@ -77,11 +77,15 @@ def busy_window(observation: Observation) -> Observation:
 
 def _layout(observation: Observation, pixels: float) -> _Layout:
     """Windows as near a cube of this many pixels as the picture allows, and wider than the PSF."""
-    spatial, solved = observation.data.shape[1:], observation.operator.image_shape[1:]
+    spatial = observation.data.shape[1:]
     # An upscaled window grows by its factor, and a blurred one by the PSF's reach.
-    sizes = list(zip(solved, spatial, strict=True))
-    growth = [outer // size if outer % size == 0 else 1 for outer, size in sizes]
-    reach = [outer - size * by for (outer, size), by in zip(sizes, growth, strict=True)]
+    one, two = (
+        np.array(
+            _observe(observation, np.zeros((1, *[side] * len(spatial)))).operator.image_shape[1:]
+        )
+        for side in (1, 2)
+    )
+    growth, reach = (two - one).tolist(), (2 * one - two).tolist()
     pixels /= math.sqrt(math.prod(growth))
     shape = list(spatial)
     for done, axis in enumerate(np.argsort(spatial)):
