@@ -37,7 +37,7 @@ _OVERWHELMING = 2.5
 # Held-out views are tried on any image up to this size, and beyond it on nearly noise-free data.
 _CHEAP_PIXELS = 270**2
 # Measured data is no better served by a closer solve.
-_TOLERANCE = 1e-3
+_TOLERANCE = 5e-4
 
 
 def rule_weight(sinogram: Array, roughness: float) -> float:
@@ -82,7 +82,7 @@ def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) ->
     def weighted(terms: tuple[Term, ...], level: float) -> Recipe:
         weight = rule_weight(data, level)
         weight *= stiffness(observation, replace(recipe, sigma=level * recipe.scale))
-        return like_tv(replace(recipe, terms=terms), weight, span / 2)
+        return like_tv(replace(recipe, terms=terms), weight, span)
 
     usual = bold = recipe.terms
     flat, why = False, "from the sinogram's noise"
@@ -98,7 +98,7 @@ def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) ->
 
     cheap = math.prod(operator.image_shape) <= _CHEAP_PIXELS
     covered = all(map(_penalises_steps, usual))
-    if len(data) >= 6 and (not covered or cheap or noise < roughness / 3):
+    if len(data) >= 6 and (not covered or cheap or noise < roughness / 8):
         risk = HeldOutViews(observation, operator, noise)
         if not covered:
             tuned = tune(risk, recipe, ruled, reach=6).recipe

@@ -2,13 +2,13 @@ import h5py
 import numpy as np
 import pytest
 
-from nqrestore.degradations.ct.axis import find_center
 from nqrestore.degradations.ct.counts import line_integrals, without_stripes
 from nqrestore.degradations.ct.observe import margin_for_object, observe_sinogram
 from nqrestore.degradations.ct.shadow import noise_level
 from nqrestore.errors import InputWarning
 from nqrestore.operators.ct.geometry import Geometry, Grid
 from nqrestore.operators.ct.radon import Radon
+from nqrestore.tuning.axis import find_center
 from tests.ct.lopsided import chords, evenly
 
 
@@ -46,9 +46,18 @@ def test_stripes_go_and_a_clean_sinogram_stays():
         (40, 120, 135.2, None, 200, 0),
         (30, 360, 120.7, 500, 200, 0),
         (180, 180, 118.4, None, 500, 0),
+        (18, 180, 118.4, None, 400, 0),
         (90, 360, 30.8, None, 400, 0),
     ],
-    ids=["few-views", "drifted-beam", "limited", "fan", "too-wide", "half-acquisition"],
+    ids=[
+        "few-views",
+        "drifted-beam",
+        "limited",
+        "fan",
+        "too-wide",
+        "wide-and-few",
+        "half-acquisition",
+    ],
 )
 def test_the_axis_is_found(views, arc, center, source, size, air):
     sinogram = noisy(chords(evenly(views, 256, arc, center, source), size)) + air

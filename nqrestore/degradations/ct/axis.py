@@ -1,4 +1,4 @@
-"""Finding the rotation axis in a sinogram of line integrals."""
+"""Estimating the rotation axis in a sinogram of line integrals."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,8 +16,6 @@ from nqrestore.operators.ct.geometry import Geometry
 _FULL_TURN_MARGIN, _HALF_TURN_MARGIN = 0.04, 0.15
 _COARSE_DETECTORS = 128
 _MIRRORED_VIEWS = 32
-# An estimate that may be off by more detectors than this earns a warning.
-_DOUBTFUL = 2.0
 
 
 class Estimate(NamedTuple):
@@ -26,23 +24,15 @@ class Estimate(NamedTuple):
     doubt: float
 
 
-def find_center(geometry: Geometry, sinogram: Array) -> float:
-    """The axis's detector index. It stays the geometry's own unless the data speak against that."""
+def estimate_center(geometry: Geometry, sinogram: Array) -> Estimate:
+    """The axis's detector index, by whichever of two methods is surer."""
     if min(sinogram.shape) < 4 or np.ptp(sinogram) == 0:
-        return geometry.center
+        return Estimate(geometry.center, 0.0)
     shadow = Shadow(sinogram)
     estimates = [] if shadow.cut.any() else [center_of_mass(geometry, sinogram, shadow)]
     if not estimates or estimates[0].doubt > 0.5:
         estimates.append(_center_of_symmetry(geometry, sinogram))
-    center, doubt = min(estimates, key=lambda estimate: estimate.doubt)
-    if abs(center - geometry.center) <= doubt:
-        center = geometry.center
-    if doubt > _DOUBTFUL:
-        warn(
-            f"These views do not pin down the rotation axis; column {center:.1f} is used. "
-            "If edges come out doubled or with tails, check the angles or give --center."
-        )
-    return round(center, 2)
+    return min(estimates, key=lambda estimate: estimate.doubt)
 
 
 def center_of_mass(geometry: Geometry, sinogram: Array, shadow: Shadow) -> Estimate:

@@ -6,7 +6,6 @@ import numpy as np
 
 from nqrestore.config.ct import RadonSettings
 from nqrestore.config.schema import Bounds, Config
-from nqrestore.degradations.ct.axis import find_center
 from nqrestore.degradations.ct.checks import fit_twice_the_angles
 from nqrestore.degradations.ct.counts import fill_dead, mean_integral, without_hardening
 from nqrestore.degradations.ct.observe import margin_for_object, observe_sinogram
@@ -23,6 +22,7 @@ from nqrestore.pipeline.ct.sinograms import Sinograms, check_orientation, chosen
 from nqrestore.pipeline.inputs import Inputs
 from nqrestore.pipeline.simulation import add_noise
 from nqrestore.pipeline.source import Source
+from nqrestore.tuning.axis import find_center
 from nqrestore.tuning.one_material import fit_one_material
 
 # Rows, spread over a volume, that settle its axis, its grid and its scale.
