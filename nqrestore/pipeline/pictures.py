@@ -30,6 +30,9 @@ from nqrestore.pipeline.tiles import Span
 
 _SAMPLE_SIDE = 64
 _FILL_SIDE = 256
+# Voxels beyond the frame are barely seen, and go on drifting long after those within have settled.
+_OUTSIDE_TOLERANCE = 1e-3
+_LARGE_VOLUME = 2**18
 
 
 class PictureSource(Source):
@@ -66,6 +69,10 @@ class PictureSource(Source):
             self.remark = f"{len(self._tiles)} tiles of up to {side} pixels a side"
             # The scene goes on beyond a tile, however the whole picture's border was modelled.
             self._boundary = self._boundary and "unknown"
+        algorithm = config.algorithm
+        stated = algorithm.kind != "auto" or "tolerance" in algorithm.model_fields_set
+        if not stated and self._is_mostly_outside():
+            self.config = self.config.but(algorithm=algorithm.but(tolerance=_OUTSIDE_TOLERANCE))
 
     def observe(self, index: int) -> Observation:
         frame, tile = divmod(index, len(self._tiles))
@@ -116,6 +123,13 @@ class PictureSource(Source):
 
     def peak(self, typical: Observation) -> float:
         return robust_peak(self._picture.pixels)
+
+    def _is_mostly_outside(self) -> bool:
+        """Whether it is a large volume, most of whose unknowns lie beyond the frame."""
+        sizes = self._picture_shape
+        _, *outside = self._outside(len(sizes) + 1)
+        solved = math.prod(size + sum(ends) for size, ends in zip(sizes, outside, strict=True))
+        return len(sizes) == len(SPATIAL) and solved > max(2 * math.prod(sizes), _LARGE_VOLUME)
 
     def _locate(self, index: int) -> tuple[int, list[Span]]:
         """A piece's image, and its tile on the output's grid."""
