@@ -1,11 +1,12 @@
 """Two jobs against one job on one thread, over a batch of small noisy pictures.
 
-    python -m benchmarks.batch [--count 200] [--side 128] [FLAG...]
+    python -m benchmarks.batch [--count 200] [--side 64] [FLAG...]
 
 Further flags go to `nqrestore denoise`. Times are of whole commands, start-up included.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -24,7 +25,9 @@ PHOTOGRAPH = Path(__file__).parents[1] / "sample_data" / "camera.png"
 @dataclass
 class Run:
     seconds: float
-    #: The resident megabytes of all its processes, four times a second.
+    #: Of all its processes. It shows whether a poor speed-up is idleness or slower cores.
+    cpu_seconds: float
+    #: The resident megabytes of all its processes, twice a second.
     memory: list[float]
 
     def peaks(self) -> list[float]:
@@ -41,15 +44,20 @@ def write_pictures(folder: Path, count: int, side: int) -> None:
         Image.fromarray(noisy.round().clip(0, 255).astype(np.uint8)).save(folder / f"{index}.png")
 
 
+def children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def denoise(folder: Path, pattern: str, name: str, flags: list[str]) -> Run:
     line = [sys.executable, "-m", "nqrestore", "denoise", pattern, "-o", f"{name}/{{name}}"]
-    began, memory = time.perf_counter(), []
+    began, spent, memory = time.perf_counter(), children_seconds(), []
     process = psutil.Popen([*line, "--quiet", *flags], cwd=folder, stderr=subprocess.DEVNULL)
     while True:
         with suppress(psutil.TimeoutExpired):
-            if process.wait(0.25):
+            if process.wait(0.5):
                 sys.exit(f"This failed: {' '.join(process.args)}")
-            return Run(time.perf_counter() - began, memory)
+            return Run(time.perf_counter() - began, children_seconds() - spent, memory)
         with suppress(psutil.NoSuchProcess):
             family = [process, *process.children()]
             memory.append(sum(each.memory_info().rss for each in family) / 1e6)
@@ -58,7 +66,7 @@ def denoise(folder: Path, pattern: str, name: str, flags: list[str]) -> Run:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--side", type=int, default=128)
+    parser.add_argument("--side", type=int, default=64)
     options, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -74,7 +82,8 @@ def main() -> None:
     print(f"{options.count} pictures of {options.side} x {options.side}; {same} came out the same")
     for title, run in (("--threads 1", one), ("--jobs 2", two)):
         peaks = ", ".join(f"{peak:.0f}" for peak in run.peaks())
-        print(f"{title:12} {run.seconds:6.1f} s, peak MB by quarter: {peaks}")
+        times = f"{run.seconds:.1f} s ({run.cpu_seconds:.1f} CPU)"
+        print(f"{title:12} {times}, peak MB by quarter: {peaks}")
     print(f"Speed-up {one.seconds / two.seconds:.2f}; nothing to resume: {again.seconds:.1f} s")
 
 

@@ -53,7 +53,11 @@ class Origins:
 
     def locate(self, file: NamedFile) -> str:
         name = os.path.expanduser(file.name)  # noqa: PTH111
-        return os.path.join(self.folder_of(file.keys), name)  # noqa: PTH118
+        located = os.path.join(self.folder_of(file.keys), name)  # noqa: PTH118
+        # configs/../out reads better as out, unless a link makes it another place.
+        tidy = os.path.normpath(located) if ".." in name else located
+        same = tidy == located or os.path.realpath(tidy) == os.path.realpath(located)
+        return tidy if same else located
 
 
 class Faults:

@@ -12,6 +12,7 @@ from numba.core import event
 import nqrestore
 from nqrestore.cli.progress import Console
 from nqrestore.errors import InputWarning
+from nqrestore.formats.atomic import replacing
 
 
 @pytest.fixture
@@ -124,6 +125,14 @@ def test_resume_distrusts_a_receipt_that_it_cannot_read(batch, statuses):
     later = Path("out/.nqrestore/b.png.json")
     later.write_text(json.dumps(json.loads(later.read_text()) | {"version": 2}))
     assert statuses("--resume") == ["ok", "ok", "skipped"]
+
+
+def test_resume_clears_away_only_its_own_half_written_files(batch, statuses):
+    with replacing(Path("out/b.png")) as ours, replacing(Path("out/other.png")) as theirs:
+        statuses("--resume")
+        assert theirs.exists()
+        assert not ours.exists()
+        ours.touch()
 
 
 def test_a_miss_is_still_a_miss_after_resuming(batch, statuses):

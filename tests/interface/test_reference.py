@@ -71,6 +71,16 @@ def test_the_schema_and_the_loader_agree(validator, line):
     assert validator.is_valid(values) == loads
 
 
+def test_the_regression_runs_cover_every_task_and_algorithm():
+    paths = ROOT.glob("configs/regression/*.yaml")
+    configs = [item.config for path in paths for item in load_items(path)]
+    kinds = section_kinds()
+    assert {config.algorithm.kind for config in configs} == set(kinds["algorithm"])
+    assert {config.degradation.kind for config in configs} >= set(kinds["degradation"]) - {"matrix"}
+    assert any(config.segment for config in configs)
+    assert all(config.expect for config in configs)
+
+
 def documented(heading):
     """The rows of the tables under a heading, as lists of cells."""
     text = (ROOT / "docs/config.md").read_text("utf-8")
