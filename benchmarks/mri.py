@@ -103,10 +103,11 @@ def bart_seconds(brain: Brain, bart: Bart, weight: float, best: float) -> float:
     return next(seconds for image, seconds in runs if brain.psnr(image) >= best - NEAR_BEST)
 
 
-def our_seconds(brain: Brain, kspace: np.ndarray, goal: float) -> float:
-    """The time of the shortest run with no other flags that reaches the goal."""
+def our_seconds(brain: Brain, kspace: np.ndarray, chosen: object, goal: float) -> float:
+    """The time of the shortest run that reaches the goal with the regularizer that was chosen."""
     for iterations in range(1, 31):
-        result = nqrestore.mri(kspace, algorithm={"max_iterations": iterations}, log=False)
+        algorithm = {"max_iterations": iterations}
+        result = nqrestore.mri(kspace, regularizer=chosen, algorithm=algorithm, log=False)
         if brain.psnr(result.image) >= goal:
             return result.history[-1].seconds
     return math.inf
@@ -119,7 +120,8 @@ def compare(brain: Brain, mask: np.ndarray, with_sigpy: bool) -> list[str]:
         bart = Bart(kspace, Path(folder))
         weight, best = best_weight(lambda weight: brain.psnr(bart.solve(weight)[0]), 0.005)
         theirs = bart_seconds(brain, bart, weight, best)
-    ours, psnr = our_seconds(brain, kspace, best), brain.psnr(result.image)
+    ours = our_seconds(brain, kspace, result.config.regularizer, best)
+    psnr = brain.psnr(result.image)
     return [
         f"{brain.psnr(root_sum_of_squares(kspace)):.1f}",
         f"{sigpy_best(brain, kspace):.2f}" if with_sigpy else "-",
