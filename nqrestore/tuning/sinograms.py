@@ -37,7 +37,7 @@ _OVERWHELMING = 2.5
 # Held-out views are tried on any image up to this size, and beyond it on nearly noise-free data.
 _CHEAP_PIXELS = 270**2
 # Measured data is no better served by a closer solve.
-_TOLERANCE = 5e-4
+_TOLERANCE = 4e-4
 
 
 def rule_weight(sinogram: Array, roughness: float) -> float:

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+
+import nqrestore
+from nqrestore.cli.main import cli
+from nqrestore.degradations.phantoms import Ellipse
+from nqrestore.operators.ct.geometry import Grid
+from nqrestore.operators.ct.radon import Radon
+from nqrestore.tuning.one_material import fit_one_material
+from tests.ct.lopsided import chords, error, evenly, picture
+
+HOLED_DISC = (Ellipse(1, 0.8, 0.8, 0, 0), Ellipse(-1, 0.2, 0.15, 0.3, 0.2, 30))
+
+
+def noisy(sinogram, sigma):
+    return sinogram + np.random.default_rng(0).normal(0, sigma, sinogram.shape)
+
+
+def test_few_noisy_views_come_out_clean_and_the_record_repeats_them(tmp_path):
+    np.save(tmp_path / "scan.npy", noisy(chords(evenly(14, 64, center=33.4), 64), 0.3))
+    first, again = tmp_path / "first.tif", tmp_path / "again.tif"
+    for arguments in (
+        ["ct", tmp_path / "scan.npy", "-o", first, "--angles", "0:180", "--pixel-size", "0.5"],
+        ["run", f"{first}.run.yaml", "--set", f"output={again}"],
+    ):
+        outcome = CliRunner().invoke(cli, list(map(str, arguments)))
+        assert outcome.exit_code == 0, outcome.output
+    image = tifffile.imread(first)
+    assert image.min() >= 0
+    assert error(image, picture(64) / 0.5) < 0.08
+    np.testing.assert_array_equal(image, tifffile.imread(again))
+
+
+def test_a_smaller_size_only_crops():
+    image = nqrestore.ct(chords(evenly(40, 64), 64), size=20, weight=0.3).image
+    assert error(image, picture(64)[22:42, 22:42]) < 0.04
+
+
+def test_a_smooth_object_gets_no_concave_potential():
+    grid = Grid((48, 48))
+    hill = np.exp(-((grid.x - 3) ** 2 + grid.y[:, None] ** 2) / 120)
+    sinogram = Radon(evenly(16, 70), grid).forward(hill[None])
+    assert nqrestore.ct(noisy(sinogram, 0.2)).config.regularizer.kind == "tv"
+
+
+def test_a_simulated_cartoon_is_recovered_almost_exactly():
+    degradation = {"kind": "radon", "angles": "0:180", "view_count": 12}
+    config = {"input": "circles:40", "simulate": {"noise": 0.01}, "degradation": degradation}
+    result = nqrestore.run(config, fast=True)
+    assert result.config.regularizer.kind == "concave"
+    assert result.history[-1].psnr > 45
+
+
+def test_one_material_is_found_through_beam_hardening():
+    geometry = evenly(24, 48, arc=100)
+    lengths = chords(geometry, 48, HOLED_DISC) / 20
+    # The root of y (1 + 0.3 y) = length.
+    hardened = (np.sqrt(1 + 1.2 * lengths) - 1) / 0.6
+    material = fit_one_material(Radon(geometry, Grid((48, 48))), noisy(hardened, 0.003))
+    assert material.hardening == pytest.approx(0.3, abs=0.1)
+    mean = hardened.sum() / 24 / picture(48, HOLED_DISC).sum()
+    assert material.attenuation == pytest.approx(mean, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("arc", "ellipses"),
+    [(180, HOLED_DISC), (100, (*HOLED_DISC, Ellipse(0.5, 0.2, 0.2, -0.3, -0.2)))],
+    ids=["no-wedge", "inclusion"],
+)
+def test_no_cap_without_a_wedge_or_with_a_second_material(arc, ellipses):
+    geometry = evenly(24, 48, arc)
+    sinogram = noisy(chords(geometry, 48, ellipses), 0.06)
+    assert fit_one_material(Radon(geometry, Grid((48, 48))), sinogram) is None
