@@ -1,0 +1,12 @@
+# Nikolova, Ng, Zhang and Ching, section 6.2: a piecewise linear image, by second differences.
+input: diamonds:50
+output: out/gnc-diamonds.png
+simulate: {seed: 0, noise: 0.05}
+degradation: {kind: blur, psf: "gaussian:1.5,size=7", boundary: reflect}
+scale: 1
+bounds: [0, null]
+fidelity: l2
+regularizer:
+  {kind: concave, transform: second-difference, concavity: 0.5, weight: 0.025, isotropic: false}
+algorithm: {kind: gnc-interior-point, cg_steps: 40}
+expect: {min_psnr: 33}

@@ -1,0 +1,12 @@
+# Hintermüller and Wu, section 4.5, with a phantom and simulated coils in place of their scan.
+input: shepp-logan:64
+output: out/tvq-coils.png
+simulate: {seed: 0, noise: 0.001}
+degradation: {kind: fourier, sampled: "radial:12", coils: 4}
+scale: 1
+fidelity: l2
+regularizer:
+  - {kind: tvq, q: 0.75, weight: 1e-4}
+  - {kind: lq-wavelet, q: 0.75, wavelet: db4, weight: 2e-5}
+algorithm: {kind: smoothing-newton, decay: 0.3, stage_iterations: 4, cg_steps: 20}
+expect: {min_psnr: 57}

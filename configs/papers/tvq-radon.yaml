@@ -1,0 +1,12 @@
+# Hintermüller and Wu, section 4.4: 13 views of 95 rays, without noise.
+input: shepp-logan:64
+output: out/tvq-radon.png
+simulate: {seed: 0}
+degradation: {kind: radon, angles: "0:181:15"}
+scale: 1
+bounds: null
+fidelity: l2
+regularizer: {kind: tvq, q: 0.75, weight: 0.001}
+algorithm: {kind: smoothing-newton, stage_iterations: 10, cg_steps: 50}
+init: zero
+expect: {min_psnr: 51.26}
