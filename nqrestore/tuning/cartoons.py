@@ -25,6 +25,7 @@ _EXACT = 1e-3
 # Few held-out pixels lie on an edge, so their verdict must be clear.
 _HOLED_MARGIN = 0.7
 
+_SMEARING = ("blur", "downsample")
 _CONCAVE_TERMS = (PottsTerm(), TvqTerm(q=0.5), ConcaveTerm(concavity=10))
 
 
@@ -67,8 +68,7 @@ def cartoon_model(observation: Observation, recipe: Recipe) -> Recipe | None:
     """The most concave regularizer that the algorithm takes, with an open weight and a refit."""
     # Where the data pins each edge to its pixel, the anisotropic form leaves less room for noise.
     # Where it does not, the isotropic form guesses slanted edges better.
-    smeared = recipe.degradation in ("blur", "downsample")
-    isotropic = "auto" if smeared else False
+    isotropic = "auto" if recipe.degradation in _SMEARING else False
     # Potts removes noise best, but with little noise or few samples it is more often trapped.
     noisy = recipe.noise_level > 2 * LEAST_NOISE * robust_span(observation.data.real)
     potts = recipe.segment or (noisy and observation.window is not None)
@@ -98,8 +98,10 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
         return dot(pooled, pooled)
 
     samples = int(known.sum())
+    # Each coarse pixel on an edge is a region of its own.
+    room = image.size if recipe.degradation == "downsample" else samples
     return Fit(
-        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / samples,
+        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / room,
         misfit=math.sqrt(dot(residual, residual) / samples) / robust_span(data.real),
         leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
     )
@@ -131,14 +133,18 @@ def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
         return Choice(guesses, "flat regions explain the data exactly")
 
     risk = risk_for(observation, model, held_out=holed)
-    cartoon = tune(risk, model, guesses, reach=4)
     hedged = tune(risk, convex, first_guesses(observation, convex), reach=4)
-    if cartoon.risk < (_HOLED_MARGIN if holed else 1) * hedged.risk:
-        return Choice(cartoon.recipe, "piecewise constant, with the least estimated error")
-    if fit.nearly_exact:
+    # No coarse pixel says where within it an edge lies, and TV's blend beats a wrong guess.
+    if recipe.degradation != "downsample":
+        cartoon = tune(risk, model, guesses, reach=4)
+        if cartoon.risk < (_HOLED_MARGIN if holed else 1) * hedged.risk:
+            return Choice(cartoon.recipe, "piecewise constant, with the least estimated error")
+    smeared = recipe.degradation in _SMEARING
+    if not (fit.nearly_exact or (smeared and fit.leftover <= _NOISE_ALONE)):
+        return None
+    if holed:
         hedged = tune(risk_for(observation, convex), convex, hedged.recipe, reach=2)
-        return Choice(hedged.recipe, "piecewise constant, but the data leaves its edges in doubt")
-    return None
+    return Choice(hedged.recipe, "piecewise constant, but the data leaves its edges in doubt")
 
 
 def _fit_picture(observation: Observation, model: Recipe, convex: Recipe) -> Fit:

@@ -125,7 +125,7 @@ def saturated_impulses(pixels: Array, *, blurred: bool) -> Array:
             genuine &= mean(own, 3 * side) > mean(opposite, 3 * side)
             genuine &= rise <= noise * (1 - others) + slack
         impulses &= ~(own & genuine)
-    return impulses
+    return np.asarray(impulses)
 
 
 def outliers(pixels: Array) -> Array:

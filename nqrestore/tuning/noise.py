@@ -52,6 +52,24 @@ def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_P
     return math.sqrt(patches.quiet().noise.mean())
 
 
+def coarse_sigma(pixels: Array, sigma: float) -> float:
+    """The level of noise that demosaicing or compression has smoothed; `sigma` if it is white.
+
+    Pixels a few apart have independent noise again, so among them the estimate stops rising. That
+    of a texture does too, but only near the contrast of the whole picture.
+    """
+    if pixels.ndim != 3 or min(pixels.shape[1:]) < 128:
+        return sigma
+
+    def among_every(step: int) -> float:
+        return estimate_sigma(pixels[:, ::step, ::step], most=MANY_PATCHES // 6)
+
+    level = among_every(3)
+    if 2 * sigma < level < 0.3 * np.std(thinned(pixels)) and among_every(4) < 1.15 * level:
+        return level
+    return sigma
+
+
 def value_step(pixels: Array) -> float:
     """The step between the values of counted or rounded data; nearly 0 for any other."""
     levels = np.unique(thinned(pixels))

@@ -17,7 +17,7 @@ from nqrestore.errors import InputError, warn
 from nqrestore.operators.arrays import Array
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.tuning.impulses import impulse_share, outliers, without_impulses
-from nqrestore.tuning.noise import estimate_sigma, value_step
+from nqrestore.tuning.noise import coarse_sigma, estimate_sigma, value_step
 from nqrestore.tuning.photons import PhotonNoise, fit_photons
 from nqrestore.tuning.recipe import Noise, Recipe, known_samples, robust_span
 from nqrestore.tuning.risk import HeldOut, trial
@@ -113,6 +113,8 @@ def _sigma(observation: Observation, recipe: Recipe) -> float:
     if recipe.has_outliers:
         known = ~outliers(data) if known is None else known & ~outliers(data)
     sigma = estimate_sigma(data, known)
+    if recipe.degradation == "identity" and known is None:
+        return coarse_sigma(data, sigma)
     if recipe.degradation == "blur":
         # A blurred picture has every shade between its plateaus, so steps come from rounding.
         step = value_step(data if known is None else data[known])

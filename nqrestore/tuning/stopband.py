@@ -70,4 +70,5 @@ def _spectra(observation: Observation) -> tuple[Array, Array, Array]:
         np.asarray(part.operator.spectrum(basis).values, float), 3, mode=modes
     )
     radius = np.sqrt(sum(np.square(frequency) for frequency in basis.frequencies()))
-    return power.ravel(), *(np.broadcast_to(each, power.shape).ravel() for each in (passed, radius))
+    passed, radius = (np.broadcast_to(each, power.shape).ravel() for each in (passed, radius))
+    return power.ravel(), passed, radius

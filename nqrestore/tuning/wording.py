@@ -13,7 +13,7 @@ def describe(chosen: Recipe, why: str, strength: float) -> str:
 
 def describe_term(term: Term) -> str:
     """Such as "tvq (q 0.5, weight 0.012)"."""
-    details = []
+    details: list[str] = []
     if isinstance(term, LocalTerm) and term.transform != "gradient":
         details.append(term.transform)
     if isinstance(term, ConcaveTerm) and term.potential != "power":

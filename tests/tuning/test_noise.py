@@ -82,7 +82,7 @@ def test_clipped_gaussian_noise_is_neither_photons_nor_impulses(image, sigma, ra
 
 def test_thin_lines_and_dither_are_no_impulses(random):
     assert impulse_share(shepp_logan(64)[None]) == 0
-    assert impulse_share(1.0 * (PHOTOGRAPH > random.random(PHOTOGRAPH.shape))) == 0
+    assert impulse_share(1.0 * (random.random(PHOTOGRAPH.shape) < PHOTOGRAPH)) == 0
 
 
 @pytest.mark.parametrize(
