@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -101,27 +102,35 @@ def levin():
         yield shot["y"], shot["f"][::-1, ::-1], lambda u, truth=truth: psnr(u[5:-5, 5:-5], truth)
 
 
+def best_tv(blurred, psf, score):
+    """TV's score at the best weight for this picture, found in half octaves."""
+
+    @cache
+    def score_at(step):
+        weight = 3.5e-4 * 2 ** (step / 2)
+        return score(
+            nqrestore.deblur(blurred, psf, regularizer="tv", weight=weight, log=False).image
+        )
+
+    best = 0
+    while (better := max(best, best - 1, best + 1, key=score_at)) != best:
+        best = better
+    return score_at(best)
+
+
+def deblurrers(blurred, psf, score):
+    margin = len(psf)
+    padded, frame = np.pad(blurred, margin, "edge"), (slice(margin, -margin),) * 2
+    lucy = (restoration.richardson_lucy(padded, psf, count)[frame] for count in (10, 20, 40))
+    return {
+        "nqrestore": score(nqrestore.deblur(blurred, psf).image),
+        "TV, best weight": best_tv(blurred, psf, score),
+        "Richardson-Lucy, best": max(map(score, lucy)),
+    }
+
+
 def shake():
-    rows = []
-    for blurred, psf, score in levin():
-        tv = (
-            nqrestore.deblur(blurred, psf, regularizer="tv", weight=weight).image
-            for weight in np.geomspace(1.25e-4, 1e-3, 7)
-        )
-        margin = len(psf)
-        padded = np.pad(blurred, margin, "edge")
-        lucy = (restoration.richardson_lucy(padded, psf, count) for count in (10, 20, 40, 80))
-        rows.append(
-            {
-                "nqrestore": score(nqrestore.deblur(blurred, psf).image),
-                "nqrestore --fast": score(nqrestore.deblur(blurred, psf, fast=True).image),
-                "TV, best weight": max(map(score, tv)),
-                "Richardson-Lucy, best": max(
-                    score(u[margin:-margin, margin:-margin]) for u in lucy
-                ),
-            }
-        )
-    report("Levin's camera shake", rows)
+    report("Levin's camera shake", [deblurrers(*shot) for shot in levin()])
 
 
 def upscale():
