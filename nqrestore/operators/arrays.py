@@ -20,6 +20,8 @@ Shape: TypeAlias = tuple[int, ...]
 # Elements that a kernel handles at a time: few enough to stay in the first-level cache, and for
 # a float32 sum of them to keep its accuracy.
 BLOCK = 1024
+# The cost of an element that is only copied or added: so little that few arrays repay a thread.
+LIGHT = 0.25
 
 
 def as_real(array: Array) -> Array:
@@ -61,8 +63,7 @@ def reframed(array: Array, shape: Shape) -> Array:
     def copy(start: int, stop: int) -> None:
         target[start:stop] = source[start:stop]
 
-    # A copy is so quick that only a large one repays a thread.
-    spread(copy, len(source), source[0].size // 4)
+    spread(copy, len(source), LIGHT * source[0].size)
     for axis, part in enumerate(shared):
         result[(*shared[:axis], slice(part.stop, None))] = 0
     return result
@@ -88,7 +89,7 @@ def dot(a: Array, b: Array) -> float:
     left, right = as_real(a), as_real(b)
     if left.size != right.size:
         raise ValueError(f"cannot multiply shapes {a.shape} and {b.shape}")
-    return sum(spread(_dot, left.size, 1, left, right))
+    return sum(spread(_dot, left.size, LIGHT, left, right))
 
 
 def norm(a: Array) -> float:
@@ -109,7 +110,7 @@ def add_scaled(target: Array, factor: float, other: Array) -> None:
         raise ValueError(f"cannot add shape {other.shape} in place to {target.shape}")
     flat = as_real(target)
     addend = as_real(other.astype(target.dtype, copy=False))
-    spread(_add_scaled, flat.size, 1, flat, flat.dtype.type(factor), addend)
+    spread(_add_scaled, flat.size, LIGHT, flat, flat.dtype.type(factor), addend)
 
 
 @kernel

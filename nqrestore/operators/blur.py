@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, Shape, with_precision
+from nqrestore.operators.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, Cosines, Waves, fast_shape
 
@@ -30,9 +30,9 @@ class Convolution(Operator):
         if dtype not in self._transfers:
             sizes = zip(self._psf.shape, self._origin, self.waves.padded, strict=True)
             places = np.ix_(*((np.arange(size) - at) % period for size, at, period in sizes))
-            wrapped = np.zeros(self.waves.padded)
-            np.add.at(wrapped, places, self._psf)
-            self._transfers[dtype] = with_precision(self.waves.analyse(wrapped), dtype)
+            wrapped = np.zeros(self.waves.padded, dtype)
+            np.add.at(wrapped, places, self._psf.astype(dtype))
+            self._transfers[dtype] = self.waves.analyse(wrapped)
         return self._transfers[dtype]
 
     def _forward(self, image: Array) -> Array:

@@ -66,23 +66,28 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, initializer=set_threads, initargs=(1,))
 
 
+def ranges(count: int, cost: float) -> list[tuple[int, int]]:
+    """How `spread` divides its items. A power of two shares out evenly among most thread counts."""
+    wanted = max(1, min(_MOST_RANGES, count, int(count * cost / _RANGE_COST)))
+    parts = 1 << (wanted.bit_length() - 1)
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
+
+
 def spread(
-    function: Callable[..., Result], count: int, cost: int, *arguments: object
+    function: Callable[..., Result], count: int, cost: float, *arguments: object
 ) -> list[Result]:
     """Call `function(start, stop, *arguments)` over ranges that cover `count` items, in threads.
 
     `cost` is roughly the number of array elements that one item touches. Returns each range's
     result, in order.
     """
-    wanted = min(_MOST_RANGES, count, max(1, count * cost // _RANGE_COST))
-    if wanted <= 1:
+    if count * cost < 2 * _RANGE_COST:
         return [function(0, count, *arguments)]
-    parts = 1 << (wanted.bit_length() - 1)
-    ranges = list(pairwise(count * part // parts for part in range(parts + 1)))
-    workers = min(threads(), parts)
+    parts = ranges(count, cost)
+    workers = min(threads(), len(parts))
 
     def run_share(worker: int) -> list[Result]:
-        share = ranges[parts * worker // workers : parts * (worker + 1) // workers]
+        share = parts[len(parts) * worker // workers : len(parts) * (worker + 1) // workers]
         return [function(start, stop, *arguments) for start, stop in share]
 
     others = [_pool(threads(), os.getpid()).submit(run_share, w) for w in range(1, workers)]

@@ -117,6 +117,11 @@ class _Differences(Operator):
 class Gradient(_Differences):
     """Forward differences, zero across the border unless periodic."""
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is isotropic and of one grey picture of square pixels: the fastest case."""
+        return self.isotropic and self.image_shape[0] == 1 and self.steps == (1, 1)
+
     def _forward(self, image: Array) -> Array:
         volume = as_volume(image)
         out = np.empty((len(image), len(self.steps), *volume.shape[1:]), image.dtype)

@@ -18,7 +18,7 @@ from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.lq_nonlocal import NonlocalRegularizer
 from nqrestore.energy.potentials import Potential
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import BLOCK, Array, add_scaled
+from nqrestore.operators.arrays import BLOCK, LIGHT, Array, add_scaled
 from nqrestore.operators.compiled import kernel, spread, totals
 from nqrestore.solvers.driver import Step, relative_change
 from nqrestore.solvers.image_steps import image_step
@@ -113,7 +113,7 @@ def _add_and_measure(start: int, stop: int, image: Array, change: Array) -> tupl
 
 def _move(image: Array, change: Array) -> float:
     """Add the change to the image, and return its relative size."""
-    sums = spread(_add_and_measure, image.size, 1, image.reshape(-1), change.reshape(-1))
+    sums = spread(_add_and_measure, image.size, LIGHT, image.reshape(-1), change.reshape(-1))
     return relative_change(*map(math.sqrt, totals(sums)))
 
 

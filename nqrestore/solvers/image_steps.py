@@ -136,7 +136,7 @@ class DiagonalStep(ImageStep):
         coefficients = self._basis.analyse(force)
         diagonals = self._spectra[0].ravel(), self._inverse.ravel()
         arrays = _rows(coefficients), _rows(self._force), *diagonals
-        spread(_solve_diagonal, self._inverse.size, 3 * len(coefficients), *arrays)
+        spread(_solve_diagonal, self._inverse.size, len(coefficients), *arrays)
         return self._basis.synthesise(coefficients)
 
 
@@ -163,7 +163,7 @@ class ConvolutionStep(ImageStep):
         seen, coefficients = blur.waves.analyse(self._data_force()), blur.waves.analyse(force)
         diagonals = blur.transfer(force.dtype).ravel(), self._inverse.ravel()
         arrays = _rows(coefficients), _rows(seen), *diagonals
-        spread(_solve_convolution, self._inverse.size, 4 * len(seen), *arrays)
+        spread(_solve_convolution, self._inverse.size, len(seen), *arrays)
         add_scaled(self._residual, 1, blur.waves.synthesise(seen, blur.data_shape[1:]))
         return blur.waves.synthesise(coefficients)
 

@@ -12,7 +12,7 @@ import numpy as np
 from nqrestore.energy.problem import Energy, Problem
 from nqrestore.errors import InputError
 from nqrestore.operators.arrays import Array, as_volume
-from nqrestore.operators.compiled import kernel, spread, totals
+from nqrestore.operators.compiled import kernel, ranges, spread, totals
 from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import Step, relative_change
@@ -93,6 +93,54 @@ def _primal_step(
 
 
 @kernel
+def _plane_dual_row(y: int, dual: Array, ahead: Array, step: float, radius: float) -> None:
+    row, below = ahead[y], ahead[min(y + 1, len(ahead) - 1)]
+    down, across, right = dual[0, y], dual[1, y], row[1:]
+    for x in range(right.size):
+        p, q = down[x] + step * (below[x] - row[x]), across[x] + step * (right[x] - row[x])
+        kept = radius / max(np.sqrt(p * p + q * q), radius)
+        down[x], across[x] = kept * p, kept * q
+    down[-1] = min(max(down[-1] + step * (below[-1] - row[-1]), -radius), radius)
+
+
+@kernel
+def _plane_steps(
+    start: int,
+    stop: int,
+    image: Array,
+    ahead: Array,
+    dual: Array,
+    data: Array,
+    step: float,
+    radius: float,
+    numbers: Array,
+) -> tuple[float, float]:
+    """Both steps in one sweep of a grey picture, but for the dual step of the range's last row."""
+    share, momentum, low, high = numbers[0], numbers[1], numbers[2], numbers[3]
+    change = size = 0.0
+    # The dual field is zero across the border, so an index of -1 finds the zero that is wanted.
+    flat, width = dual[1].ravel(), image.shape[1]
+    first = np.zeros(width, image.dtype)
+    for y in range(start, stop):
+        if y < stop - 1:
+            _plane_dual_row(y, dual, ahead, step, radius)
+        above, down, across = dual[0, y - 1], dual[0, y], dual[1, y]
+        if y == 0:
+            first[1:] = across[:-1]
+        left = flat[y * width - 1 : (y + 1) * width - 1] if y else first
+        values, extrapolated, observed = image[y], ahead[y], data[y]
+        changes = sizes = image.dtype.type(0)
+        for x in range(width):
+            old, pull = values[x], above[x] - down[x] + left[x] - across[x]
+            new = min(max(old + share * (observed[x] - pull - old), low), high)
+            values[x], extrapolated[x] = new, new + momentum * (new - old)
+            changes += (new - old) * (new - old)
+            sizes += new * new
+        change, size = change + changes, size + sizes
+    return change, size
+
+
+@kernel
 def _energy_sums(
     start: int, stop: int, image: Array, data: Array, steps: Array, isotropic: bool
 ) -> tuple[float, float]:
@@ -141,9 +189,15 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
     step = _FIRST_STEP
     while True:
         dual_step = real(1 / (step * 4 * np.sum(steps**2)))
-        spread(_dual_step, lines, cost, dual, ahead, dual_step * steps, radius, isotropic)
         momentum = 1 / math.sqrt(1 + 2 * _ACCELERATION * step)
         numbers = np.array([step / (1 + step), momentum, low, high], real)
-        sums = spread(_primal_step, lines, cost, image, ahead, dual, data, steps, numbers)
+        if gradient.is_plain:
+            planes = image[0, 0], ahead[0, 0], dual[0, :, 0], data[0, 0]
+            for _, stop in ranges(lines, cost):
+                _plane_dual_row(stop - 1, planes[2], planes[1], dual_step, radius)
+            sums = spread(_plane_steps, lines, cost, *planes, dual_step, radius, numbers)
+        else:
+            spread(_dual_step, lines, cost, dual, ahead, dual_step * steps, radius, isotropic)
+            sums = spread(_primal_step, lines, cost, image, ahead, dual, data, steps, numbers)
         step *= momentum
         yield Step(result, change=relative_change(*map(math.sqrt, totals(sums))), energy=energy)

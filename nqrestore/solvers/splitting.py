@@ -9,6 +9,8 @@ from nqrestore.energy.potentials import Lq, Potential
 from nqrestore.energy.problem import Problem, Regularizer
 from nqrestore.operators.arrays import Array, magnitudes
 from nqrestore.operators.base import Identity, Match, Spectrum
+from nqrestore.operators.differences import Gradient
+from nqrestore.solvers.plane_split import PlaneSplit
 from nqrestore.solvers.splits import ProxSplit, ShrinkSplit, Split, slope_at_zero
 
 #: The smoothing of the convex first stage, as a share of the contrast.
@@ -35,9 +37,9 @@ def regularizer_split(term: Regularizer, start: Array, contrast: float) -> Split
     penalty = term.weight * _first_penalty(potential, contrast * term.transform.coefficient_scale)
     if _shrinks(potential):
         smoothing = FIRST_SMOOTHING * contrast
-        return ShrinkSplit(
-            term.transform, mapped, penalty, potential, term.weight, smoothing, len(mapped)
-        )
+        plain = isinstance(term.transform, Gradient) and term.transform.is_plain
+        kind = PlaneSplit if plain and potential != Lq(2) else ShrinkSplit
+        return kind(term.transform, mapped, penalty, potential, term.weight, smoothing, len(mapped))
 
     def prox(point: Array, step: float) -> Array:
         size = magnitudes(point)
@@ -59,9 +61,10 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
     spectrum = operator.spectrum(operator.basis())
     gain = float(np.max(spectrum.values)) or 1.0
     if fidelity == Lp(2):
+        if spectrum.match is Match.EXACT and problem.weights is None:
+            return None
         penalty = _least_squares_penalty(spectrum, gain, stiffness)
-        exact = spectrum.match is Match.EXACT and problem.weights is None
-        if exact or (spectrum.match is Match.ROUGH and penalty > 0.3):
+        if spectrum.match is Match.ROUGH and penalty > 0.3:
             return None
     elif isinstance(fidelity, Lp):
         penalty = _first_penalty(fidelity.potential, contrast * math.sqrt(gain))

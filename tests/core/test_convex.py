@@ -8,6 +8,7 @@ from scipy import ndimage, signal, sparse
 
 import nqrestore
 from nqrestore.degradations.phantoms import shepp_logan
+from nqrestore.operators.differences import Gradient
 
 SHAPE = (16, 20)
 RANDOM = np.random.default_rng(0)
@@ -187,3 +188,24 @@ def test_colour_channels_share_their_edges_in_a_stack_with_thick_slices(algorith
     u.value = result.image.reshape(-1, 3).astype(float)
     assert energy.value == pytest.approx(minimum, rel=1e-3)
     assert result.history[-1].energy == pytest.approx(energy.value, rel=2e-5)
+
+
+@pytest.mark.parametrize("shape", [(601, 450), (1, 9), (9, 1)])
+@pytest.mark.parametrize(
+    ("algorithm", "boundary"), [("primal-dual", None), ("admm", None), ("admm", "periodic")]
+)
+def test_the_fused_kernels_for_grey_pictures_match_the_general_ones(
+    algorithm, boundary, shape, monkeypatch
+):
+    config = {
+        "input": np.random.default_rng(3).random(shape),
+        "degradation": {"kind": "blur", "psf": "point", "boundary": boundary} if boundary else {},
+        "regularizer": {"kind": "tv" if algorithm == "primal-dual" else "tvq", "weight": 0.1},
+        "algorithm": {"kind": algorithm, "max_iterations": 6},
+        "log": False,
+    }
+    fused = nqrestore.run(config).image
+    monkeypatch.setattr(Gradient, "is_plain", False)
+    difference = np.abs(fused - nqrestore.run(config).image)
+    # Rounding can tip a pixel into or out of a flattened region.
+    assert difference.max() < 4e-3 and difference.mean() < 1e-6
