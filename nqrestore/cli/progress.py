@@ -126,17 +126,20 @@ class Console(Listener):
             self._bar.update(self._task, description="Choosing settings")
 
     def solving(self, pieces: int, max_iterations: int) -> None:
-        from nqrestore.operators.compiled import working_clock
-
         self._pieces, self._solved = pieces, 0
         self._expected = min(max_iterations, _USUAL_ITERATIONS)
         if self._items == 1:
-            self._forecast = Forecast(working_clock)
+            self._forecast = Forecast()
 
     def tick(self, iteration: int, step: "Step") -> None:
+        if iteration == 1 and not self._solved and self._ended == self._untimed:
+            from nqrestore.operators.compiled import working_clock
+
+            # Tuning, compiling and setting up happen once, so the pace is taken from here.
+            self._forecast = Forecast(working_clock)
         self._iterations = iteration
         where = f"Part {self._solved + 1} of {self._pieces}, stage" if self._pieces > 1 else "Stage"
-        piece = min(iteration / (step.planned or self._expected), 1)
+        piece = min((iteration - 1) / (step.planned or self._expected), 1)
         self._advance(piece, f"{where} {step.stage}, iteration {iteration}")
 
     def piece_solved(self) -> None:
