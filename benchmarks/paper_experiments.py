@@ -108,7 +108,7 @@ def splitting():
         convex = tv(3) if potential == "fraction" else None
         yield Row("l1-signals", f"Gaussian, {potential}", "plots", SAME, convex, data)
     yield Row("l1-signals", "impulses, l1", "plots", SAME, tv(2))
-    squares = {"fidelity": "l2", "regularizer.weight": 0.1}
+    squares = {"fidelity": "l2", "regularizer.weight": 0.3}
     yield Row("l1-signals", "impulses, l2", "plots", SAME, tv(0.3), squares)
 
     exact = {"measure": "misfit", "random": False}

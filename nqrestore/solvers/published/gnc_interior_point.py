@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array
+from nqrestore.operators.arrays import Array, norm
 from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import InteriorPointParameters
 from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, Parts
@@ -24,7 +24,9 @@ _BOUNDARY_SHARE = 0.95
 _BLOCKING_SHARE = 1e-3
 # The first margin, as a share of the contrast: wide enough to forget the starting image.
 _FIRST_MARGIN = 0.3
-# A stage before the last ends at this share of the duality measure that it was re-centred to.
+# The relative step at which the convex stage has found its central point.
+_SETTLED = 1e-3
+# Any other stage before the last ends at this share of the duality measure that it was re-centred to.
 _STAGE_END = 0.3
 # A smaller duality gap is lost in rounding.
 _LEAST_TOLERANCE = 1e-9
@@ -82,7 +84,8 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
         constraint.centre(image, _FIRST_MARGIN * unit)
     pairs = sum(constraint.count for constraint in constraints)
     tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
-    aim = parameters.centering * _FIRST_MARGIN * unit
+    settled = max(tolerance, _SETTLED)
+    aim, restart = parameters.centering * _FIRST_MARGIN * unit, parameters.margin * unit
 
     for stage, grade in enumerate(grades(problem, parameters.stages)):
         while True:
@@ -93,13 +96,18 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
             if not constraints:
                 continue
             measure = sum(constraint.gap for constraint in constraints) / pairs
-            if grade < 1:
-                goal = _STAGE_END * parameters.margin * unit
-            else:
-                goal = tolerance * max(problem.energy(problem.clip(image)).total, unit) / pairs
-            if measure <= goal:
-                break
             # A short step means that some pair is near its boundary, so the next centres more.
             aim = max(parameters.centering, (1 - length) ** 2) * measure
+            if grade == 0:
+                # The convex stage settles on one point of the central path, whatever the start.
+                aim = max(aim, restart)
+                done = aim == restart and norm(step) <= settled * max(norm(image), problem.contrast)
+            elif grade < 1:
+                done = measure <= _STAGE_END * restart
+            else:
+                energy = problem.energy(problem.clip(image)).total
+                done = measure * pairs <= tolerance * max(energy, unit)
+            if done:
+                break
         # The next stage's first step re-centres: it aims back up the central path.
-        aim = parameters.margin * unit
+        aim = restart
