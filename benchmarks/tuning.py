@@ -2,7 +2,7 @@
 
     python -m benchmarks.tuning [photographs] [cartoons] [exact] [shake] [cost]
 
-None of these images took part in fitting the rules. `shake` needs NQRESTORE_TEST_DATA.
+The rules were fitted to other images. `shake` needs NQRESTORE_TEST_DATA.
 """
 
 import sys
@@ -35,6 +35,8 @@ def kspace(sampled):
     return {"kind": "fourier", "sampled": sampled, "assume_real": True}
 
 
+# The tasks that come first: denoising and deblurring.
+COMMON = 7
 IMPULSES = {"kind": "impulse", "fraction": 0.3}
 TASKS = {
     "denoise 0.02": ("identity", 0.02),
@@ -89,11 +91,12 @@ def images():
 
 
 def cases(photographs, cartoons):
-    """Each task on two photographs and one cartoon, taken in turn."""
+    """Each task on a photograph and a cartoon, taken in turn; the commonest on two photographs."""
     grey = [name for name, image in photographs.items() if image.ndim == 2]
     for number, task in enumerate(TASKS):
         names = grey if number >= len(TASKS) - 2 else list(photographs)
-        for name in (names[2 * number % len(names)], names[(2 * number + 1) % len(names)]):
+        for turn in range(2 if number < COMMON else 1):
+            name = names[(2 * number + turn) % len(names)]
             yield task, name, photographs[name], False
         name = list(cartoons)[number % len(cartoons)]
         yield task, name, cartoons[name], True

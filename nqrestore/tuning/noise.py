@@ -58,16 +58,17 @@ def coarse_sigma(pixels: Array, sigma: float) -> float:
     Pixels a few apart have independent noise again, so among them the estimate stops rising. That
     of a texture does too, but only near the contrast of the whole picture.
     """
-    if pixels.ndim != 3 or min(pixels.shape[1:]) < 128:
+    if pixels.ndim != 3 or min(pixels.shape[1:]) < 192:
         return sigma
 
     def among_every(step: int) -> float:
         return estimate_sigma(pixels[:, ::step, ::step], most=MANY_PATCHES // 6)
 
+    if (near := among_every(2)) < 1.8 * sigma:
+        return sigma
     level = among_every(3)
-    if 2 * sigma < level < 0.3 * np.std(thinned(pixels)) and among_every(4) < 1.15 * level:
-        return level
-    return sigma
+    settled = level < 1.4 * near and among_every(4) < 1.15 * level
+    return max(level, sigma) if settled and level < 0.3 * np.std(thinned(pixels)) else sigma
 
 
 def value_step(pixels: Array) -> float:

@@ -9,7 +9,7 @@ from nqrestore.degradations.noise import add_gaussian, add_impulses
 from nqrestore.degradations.phantoms import ellipses, shepp_logan, steps
 from nqrestore.degradations.pictures import observe_blur
 from nqrestore.tuning.impulses import impulse_share, saturated_impulses
-from nqrestore.tuning.noise import estimate_sigma
+from nqrestore.tuning.noise import coarse_sigma, estimate_sigma
 from nqrestore.tuning.photons import fit_photons
 from nqrestore.tuning.stopband import stopband_sigma
 
@@ -52,6 +52,14 @@ def test_sigma_ignores_holes_and_padding(random):
     assert estimate_sigma(noisy * known, known) == pytest.approx(0.05, rel=0.1)
     padded = np.pad(noisy, [(0, 0), (60, 60), (60, 60)])
     assert estimate_sigma(padded) == pytest.approx(0.05, rel=0.05)
+
+
+def test_smoothed_noise_is_measured_further_apart_but_a_texture_is_not(random):
+    photograph, texture = data.camera()[None, :256, :256], data.gravel()[None, :256, :256]
+    noise = blurred(random.standard_normal(photograph.shape), 0.7)
+    noisy = photograph + 10 * noise / noise.std()
+    assert coarse_sigma(noisy, estimate_sigma(noisy)) == pytest.approx(10, rel=0.1)
+    assert coarse_sigma(add_gaussian(texture, 2, random), 2) == 2
 
 
 def test_the_stopband_shows_smoothed_noise_but_adds_nothing_to_white(random):
