@@ -133,7 +133,8 @@ def budget():
 
 
 def large():
-    deblur_photograph(24)
+    """For the memory alone, which more iterations do not raise."""
+    deblur_photograph(24, "--set", "algorithm.max_iterations=10")
 
 
 if __name__ == "__main__":
