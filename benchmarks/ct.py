@@ -171,8 +171,9 @@ def disc(name, views, options):
         "nqrestore": ours(path, views=views),
         "nqrestore, direct": ours(path, views=views, algorithm="direct"),
         "ASTRA SART": peers.astra_sart(*given),
-        "svmbir": peers.svmbir_qggmrf(*given),
     }
+    if options.slow:
+        entries["svmbir"] = peers.svmbir_qggmrf(*given)
     images = contest(f"disc, views {views}: Matthews correlation", matthews, entries)
     if options.pictures and name == "wedge90":
         shown = [images["nqrestore, direct"], images["ASTRA SART"] / pixel, images["nqrestore"]]
@@ -193,6 +194,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     parser.add_argument("--pictures", type=Path, help="a folder for the manual's pictures")
+    parser.add_argument("--slow", action="store_true", help="also run svmbir on the fan beam")
     options = parser.parse_args()
     for part in options.parts or PARTS:
         PARTS[part](options)

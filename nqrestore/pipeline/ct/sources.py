@@ -124,7 +124,8 @@ class ScanSource(_Slices):
         return self.observe(self._fullest)
 
     def measured(self) -> Picture:
-        raise NotImplementedError("only a simulation has data to write")
+        rows = [self._sinograms[row][self._views] for row in self._rows]
+        return Picture(np.stack(rows, axis=1), "zyx")
 
 
 def _centered(scan: Scan, settings: RadonSettings, survey: Array) -> Geometry:
