@@ -26,7 +26,7 @@ _BLOCKING_SHARE = 1e-3
 _FIRST_MARGIN = 0.3
 # The relative step at which the convex stage has found its central point.
 _SETTLED = 1e-3
-# Any other stage before the last ends at this share of the duality measure that it was re-centred to.
+# A middle stage ends at this share of the duality measure that it was re-centred to.
 _STAGE_END = 0.3
 # A smaller duality gap is lost in rounding.
 _LEAST_TOLERANCE = 1e-9
