@@ -16,7 +16,7 @@ from nqrestore.tuning.search import tune
 from nqrestore.tuning.weights import LEAST_NOISE, first_guesses
 
 # A cartoon's leftover is near 1, and more if faint regions were lost; a photograph's is 2 to 30.
-_MOST_LEFTOVER = 2.5
+_MOST_LEFTOVER = 6.0
 _NOISE_ALONE = 1.3
 # Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
 _FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08

@@ -14,6 +14,8 @@ from nqrestore.tuning.weights import first_guesses, stiffness
 
 # A segmentation should sooner lose a faint feature than gain one made of noise.
 _CAUTION = 1.5
+# With more left over, a weight from the noise would cut shading into many regions.
+_MOST_LEFTOVER = 2.5
 # In a photograph, a pixel of boundary costs the picture's variance times its side over this.
 _SIDE_UNIT = 100
 _LONGEST_SIDE = 512
@@ -23,7 +25,8 @@ def choose_for_segments(observation: Observation, model: Recipe) -> Choice:
     """Weights that keep the true regions of a cartoon, and the main shapes of anything else."""
     guesses = first_guesses(observation, model)
     cautious = guesses.times(_CAUTION, model.open_weights)
-    if fit_regions(sample(observation).observation, guesses, effort=0.5).plausible:
+    fit = fit_regions(sample(observation).observation, guesses, effort=0.5)
+    if fit.nearly_exact or (fit.plausible and fit.leftover <= _MOST_LEFTOVER):
         return Choice(cautious, "flat regions explain the data")
 
     image, operator = observation.observed(), observation.operator

@@ -9,6 +9,7 @@ from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_fidelity, build_potential
 from nqrestore.energy.fidelities import Lp, Poisson
 from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
+from nqrestore.operators.base import Identity
 from nqrestore.tuning.recipe import Recipe, robust_span
 
 #: The noise that clean data is taken to have, as a share of its span: rounding and the solver's
@@ -36,6 +37,8 @@ def working_noise(observation: Observation, recipe: Recipe) -> float:
 def mean_gain(observation: Observation) -> float:
     """The root mean square of the data that one pixel of value 1 gives."""
     operator = observation.operator
+    if isinstance(operator, Identity):
+        return 1.0
     probe = np.random.default_rng(0).choice([-1, 1], operator.image_shape)
     data = operator.forward(probe.astype(observation.data.real.dtype))
     return float(np.linalg.norm(data)) / math.sqrt(probe.size) or 1.0
