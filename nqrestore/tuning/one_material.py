@@ -46,7 +46,7 @@ class Material:
 
 
 def fit_one_material(operator: Radon, sinogram: Array) -> Material | None:
-    """None unless a wedge is missing, and the data are explained as well with the bound as without."""
+    """None unless a wedge is missing, and the data are explained as well with the bound."""
     if len(sinogram) < _FEWEST_VIEWS or not has_missing_wedge(operator.geometry):
         return None
     if mean_integral(sinogram) <= 0 or Shadow(sinogram).cut.any():

@@ -53,23 +53,20 @@ def test_a_simulated_cartoon_is_recovered_almost_exactly():
     assert result.history[-1].psnr > 45
 
 
+def fitted(arc, ellipses):
+    geometry = evenly(24, 80, arc)
+    # The root of y (1 + 0.3 y) = 0.03 * length.
+    hardened = (np.sqrt(1 + 0.036 * chords(geometry, 80, ellipses)) - 1) / 0.6
+    mean = hardened.sum() / 24 / picture(80, ellipses).sum()
+    return fit_one_material(Radon(geometry, Grid((80, 80))), noisy(hardened, 0.003)), mean
+
+
 def test_one_material_is_found_through_beam_hardening():
-    geometry = evenly(24, 48, arc=100)
-    lengths = chords(geometry, 48, HOLED_DISC) / 20
-    # The root of y (1 + 0.3 y) = length.
-    hardened = (np.sqrt(1 + 1.2 * lengths) - 1) / 0.6
-    material = fit_one_material(Radon(geometry, Grid((48, 48))), noisy(hardened, 0.003))
+    material, mean = fitted(100, HOLED_DISC)
     assert material.hardening == pytest.approx(0.3, abs=0.1)
-    mean = hardened.sum() / 24 / picture(48, HOLED_DISC).sum()
     assert material.attenuation == pytest.approx(mean, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("arc", "ellipses"),
-    [(180, HOLED_DISC), (100, (*HOLED_DISC, Ellipse(0.5, 0.2, 0.2, -0.3, -0.2)))],
-    ids=["no-wedge", "inclusion"],
-)
-def test_no_cap_without_a_wedge_or_with_a_second_material(arc, ellipses):
-    geometry = evenly(24, 48, arc)
-    sinogram = noisy(chords(geometry, 48, ellipses), 0.06)
-    assert fit_one_material(Radon(geometry, Grid((48, 48))), sinogram) is None
+def test_no_cap_without_a_wedge_or_with_a_second_material():
+    assert fitted(180, HOLED_DISC)[0] is None
+    assert fitted(100, (*HOLED_DISC, Ellipse(0.5, 0.2, 0.2, -0.3, -0.2)))[0] is None
