@@ -235,3 +235,12 @@ def test_radial_lines_cross_the_whole_grid():
     cross[4] = cross[:, 4] = True
     diagonals = np.eye(9, dtype=bool) | np.eye(9, dtype=bool)[::-1]
     np.testing.assert_array_equal(patterns.radial_mask((9, 9), 4), cross | diagonals)
+
+
+def test_a_dim_part_beside_a_bright_one_keeps_its_maps():
+    y, x = np.mgrid[-1:1:96j, -1:1:96j]
+    dim = np.hypot(x - 0.65, y - 0.3) < 0.2
+    kspace = coil_kspace((np.hypot(x + 0.3, y) < 0.5) + 0.05 * dim, 6)
+    covered = espirit_maps(resize_centred(kspace, (24, 24)), dim.shape).any(axis=0)
+    assert covered[dim].all()
+    assert not covered[0, -1]

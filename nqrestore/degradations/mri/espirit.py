@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from nqrestore.operators.arrays import Array, Shape
 from nqrestore.operators.compiled import kernel, spread
@@ -17,10 +18,11 @@ from nqrestore.operators.fourier import centred_ifft, resize_centred
 _PATCH = 6
 # Singular values below this share of the largest count as noise.
 _SIGNAL_SHARE = 0.02
-# Pixels whose eigenvalue is lower lie outside the object.
-_INSIDE = 0.9
-# Whatever its eigenvalue, a pixel this bright in the smooth image lies inside.
-_BRIGHT = 0.1
+# Pixels whose eigenvalue is higher lie inside the object.
+_INSIDE = 0.97
+# Shares of the smooth image's peak: what is bright lies inside, and what is dim does unless it is
+# only the blurred skirt of something nearby, that is, below this share of it.
+_BRIGHT, _DIM, _SKIRT = 0.1, 0.015, 0.3
 _POWER_STEPS = 12
 
 
@@ -52,10 +54,17 @@ def espirit_maps(calibration: Array, shape: Shape) -> Array:
     values = np.empty((len(rows), width), np.float32)
     last = np.stack([waves[-1].real, waves[-1].imag])
     spread(_power_method, len(rows), width * coils**2, rows, last, vectors, values)
-    brightness = np.linalg.norm(start, axis=1)
-    inside = (values > _INSIDE) | (brightness > _BRIGHT * brightness.max())
+    visible = _visible(np.linalg.norm(start, axis=1).reshape(shape), calibration.shape[1:])
+    inside = (values > _INSIDE) | visible.reshape(values.shape)
     maps = (vectors[:, 0] + 1j * vectors[:, 1]) * inside[:, np.newaxis]
     return np.ascontiguousarray(maps.swapaxes(0, 1)).reshape(coils, *shape)
+
+
+def _visible(brightness: Array, region: Shape) -> Array:
+    """What the smooth image shows. Dim parts of an object barely reach the eigenvalues."""
+    blur = [4 * size // kept | 1 for size, kept in zip(brightness.shape, region, strict=True)]
+    nearby, peak = ndimage.maximum_filter(brightness, blur, mode="wrap"), brightness.max()
+    return np.asarray(brightness > np.clip(_SKIRT * nearby, _DIM * peak, _BRIGHT * peak))
 
 
 def _projection_taps(calibration: Array) -> Array:
