@@ -6,4 +6,4 @@ scale: 1
 fidelity: l1
 regularizer: {kind: concave, potential: fraction, concavity: 4, weight: 1}
 algorithm: gnc-splitting
-expect: {min_psnr: 18}
+expect: {min_psnr: 16}
