@@ -35,6 +35,8 @@ _FIT_ITERATIONS = 3
 # The share of the full step that a stage takes. What one stage removes the next does not restore,
 # so full steps give an image that suits the energy of a weight two to three times as large.
 _DAMPING = 0.4
+# Each stage's threshold in denoising, over the level that `weight_for` takes.
+_DENOISING = (2.0, 1.36, 0.95, 0.62, 0.33)
 
 
 def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterator[Step]:
@@ -109,15 +111,17 @@ def _penalties(
     """One for each stage, and a last one for the result."""
     potential, weight, contrast = term.potential, _DAMPING * term.weight, problem.contrast
     if sees_every_pixel(problem):
-        stages, first, last = 4, 2.1 * level, 0.43 * level
+        stages, course = len(_DENOISING), [share * level for share in _DENOISING]
     else:
         # What the data leaves open is filled in only while the threshold exceeds its error.
         stages = 8 if _needs_pilot(problem) else 14
-        first, last = max(2.1 * level, 0.15 * contrast), max(1.5 * level, 0.005 * contrast)
+        course = [max(2.1 * level, 0.15 * contrast), max(1.5 * level, 0.005 * contrast)]
     stages = stages if parameters.stages == "auto" else parameters.stages
     if parameters.penalty != "auto":
         return [parameters.penalty] * (stages + 1)
-    thresholds = [*np.geomspace(first, last, stages), min(last / 4, 0.001 * contrast)]
+    places = np.linspace(0, len(course) - 1, stages)
+    falling = np.exp(np.interp(places, range(len(course)), np.log(course)))
+    thresholds = [*falling, min(course[-1] / 4, 0.001 * contrast)]
     return [weight / step_for(potential, threshold) for threshold in thresholds]
 
 
