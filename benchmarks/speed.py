@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio to a peer in the same run.
 
-python -m benchmarks.speed [tv] [iteration] [start] [memory] [--sizes 512 2048]
+python -m benchmarks.speed [tv] [iteration] [start] [memory] [tasks] [--sizes 512 2048]
 """
 
 import argparse
@@ -93,7 +93,7 @@ def iteration_times(size, boundary):
     next(steps)
     ours = best_time(lambda: sum(1 for _ in islice(steps, 50)), 1) / 50
 
-    grid = np.ones(observation.operator.waves.padded, np.float32)
+    grid = np.resize(observation.data, observation.operator.waves.padded)
 
     def transforms():
         for _ in range(10 if boundary == "periodic" else 20):
@@ -157,8 +157,14 @@ def memory(_):
             print(f"| {name}, {regularizer} | {peak / image.size:.0f} |")
 
 
+def tasks(_):
+    """The speed ratios of the MRI, CT and photograph benchmarks."""
+    for name, *words in (("mri", "--no-sigpy"), ("ct", "projector"), ("photographs", "speed")):
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *words], cwd=ROOT)
+
+
 def main():
-    parts = {part.__name__: part for part in (tv, iteration, start, memory)}
+    parts = {part.__name__: part for part in (tv, iteration, start, memory, tasks)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--sizes", nargs="+", type=int, default=[512, 2048])

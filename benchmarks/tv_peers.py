@@ -126,6 +126,9 @@ def primal_dual(model, step, iterations, goal=-math.inf):
     return time.perf_counter() - began - watching, energy
 
 
+_best_steps = {}
+
+
 def best_step(model):
     """The primal step that gets a crop to within 0.1% of its minimum in the least time."""
     crop = replace(model, data=model.data[96:224, 192:320])
@@ -155,5 +158,7 @@ def chambolle(model, goal):
 def times(model, goal):
     if model.boundary is None:
         yield "scikit-image", chambolle(model, goal)
-    seconds, energy = primal_dual(model, best_step(model), 5000, goal)
+    if model.boundary not in _best_steps:
+        _best_steps[model.boundary] = best_step(model)
+    seconds, energy = primal_dual(model, _best_steps[model.boundary], 5000, goal)
     yield "PyProximal" if energy <= goal else "PyProximal, unfinished", seconds

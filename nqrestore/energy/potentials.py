@@ -95,7 +95,7 @@ class Fraction(Potential):
     concavity: float
 
     def value(self, t: Array) -> Array:
-        return t / (t + 1 / self.concavity)
+        return np.asarray(t / (t + 1 / self.concavity))
 
     def slope(self, t: Array, smoothing: float = 0.0) -> Array:
         knee = 1 / self.concavity + smoothing

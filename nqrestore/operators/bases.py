@@ -98,7 +98,7 @@ class Waves(Basis):
         # Axis by axis and in place: irfftn would copy the coefficients, and transform the padding.
         for axis, size in zip(self.axes[:-1], shape, strict=False):
             coefficients = fft.ifft(coefficients, axis=axis, overwrite_x=True, workers=workers)
-            coefficients = coefficients[(..., slice(size), *[slice(None)] * (-axis - 1))]
+            coefficients = coefficients.swapaxes(0, axis)[:size].swapaxes(0, axis)
         image = fft.irfft(coefficients, self.padded[-1], workers=workers)
         return _with_sides(image, shape)
 

@@ -6,6 +6,7 @@ take the image as (channel, z, y, x) and the dual field as (channel, axis, z, y,
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def _primal_step(
 
 
 @kernel
-def _plane_dual_row(y: int, dual: Array, ahead: Array, step: float, radius: float) -> None:
+def _plane_dual_row(y: int, dual: Array, ahead: Array, step: Any, radius: Any) -> None:
     row, below = ahead[y], ahead[min(y + 1, len(ahead) - 1)]
     down, across, right = dual[0, y], dual[1, y], row[1:]
     for x in range(right.size):

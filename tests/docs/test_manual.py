@@ -1,0 +1,81 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from nqrestore.cli.main import cli
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These take too long for a test; `.ci/run` runs the same configs.
+SLOW = ("configs/papers", "configs/regression", "--scheduler")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands():
+    """The shell lines that need nothing but files in the repository."""
+    for page in PAGES:
+        for block in blocks(page, "sh"):
+            for line in block.replace("\\\n", " ").splitlines():
+                shipped = "sample_data/" in line or "configs/" in line
+                if line.startswith("nqrestore ") and shipped and not any(s in line for s in SLOW):
+                    yield line
+
+
+@pytest.mark.parametrize("line", dict.fromkeys(commands()))
+def test_a_command_runs(line, tmp_path, monkeypatch):
+    for folder in ("sample_data", "configs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    result = CliRunner().invoke(cli, shlex.split(line, comments=True)[1:])
+    assert result.exit_code == 0, result.output
+
+
+def test_the_python_example_runs(capsys):
+    exec(blocks(ROOT / "docs/python.md", "python")[0], {})
+    assert capsys.readouterr().out.startswith("(64, 64) True")
+
+
+def test_the_example_algorithm_registers_through_its_entry_point(tmp_path):
+    (tmp_path / "my_package.py").write_text(blocks(ROOT / "docs/extending.md", "python")[0])
+    info = tmp_path / "my_package-1.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: my_package\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[nqrestore.algorithms]\ndescent = my_package:DESCENT\n")
+    script = """
+import numpy as np, nqrestore
+noisy = np.random.default_rng(0).random((9, 8))
+ours, theirs = (
+    nqrestore.denoise(noisy, regularizer="tikhonov", weight=0.1, algorithm=algorithm).image
+    for algorithm in ("admm", {"kind": "descent", "step": 0.8})
+)
+print(np.abs(ours - theirs).max())
+"""
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    difference = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    assert float(difference) < 1e-3
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
