@@ -41,7 +41,8 @@ class Material:
         hardening = f", after a beam hardening of {self.hardening:g}" if self.hardening else ""
         return (
             "The views leave a wedge out and one material explains them, so values are capped at "
-            f"{self.attenuation / pixel:.3g}{hardening} (--set degradation.hardening=0 turns this off)."
+            f"{self.attenuation / pixel:.3g}{hardening} "
+            "(--set degradation.hardening=0 turns this off)."
         )
 
 

@@ -33,7 +33,7 @@ class Arcs:
         for start, width in self._wedges:
             past = (angles - start) % 360
             depth = np.minimum(depth, np.minimum(past - width, 360 - past))
-        return np.maximum(depth, 0)
+        return np.asarray(np.maximum(depth, 0))
 
 
 def ray_shares(geometry: Geometry) -> Array:

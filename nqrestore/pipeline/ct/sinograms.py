@@ -74,7 +74,7 @@ def _ordered(scan: Scan, axes: str | None, settings: RadonSettings) -> Stack:
 
 def _check_angle_count(scan: Scan) -> None:
     views, rows, detectors = scan.projections.shape
-    count = np.size(scan.angles)
+    count = 0 if scan.angles is None else len(scan.angles)
     if count == views:
         return
     fix = "Give one angle for each view, or a range such as --angles 0:180."
@@ -129,7 +129,7 @@ class Sinograms:
             self._slab = None
             stacks = (self._scan.projections, self._scan.flats, self._scan.darks)
             rows = slice(first, first + self._slab_rows)
-            self._slab = first, [stack and stack.rows(rows) for stack in stacks]
+            self._slab = first, [stack.rows(rows) if stack else None for stack in stacks]
         return [
             None if slab is None else slab[:, row - first].astype(np.float64)
             for slab in self._slab[1]

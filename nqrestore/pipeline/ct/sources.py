@@ -87,7 +87,7 @@ class ScanSource(_Slices):
         """The mean sinogram of a few rows; it also settles which of them holds the most."""
         places = (np.arange(_SURVEYED_ROWS) + 0.5) / _SURVEYED_ROWS * len(self._rows)
         indices = np.unique(places.astype(int))
-        sinograms = [self._sinograms[self._rows[index]] for index in indices]
+        sinograms = [self._sinograms[int(row)] for row in self._rows[indices]]
         dead = sum(np.count_nonzero(np.isnan(each[self._views])) for each in sinograms)
         rays = len(sinograms) * sinograms[0][self._views].size
         if dead == rays:
