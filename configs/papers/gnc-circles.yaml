@@ -1,7 +1,7 @@
 # Nikolova, Ng, Zhang and Ching, section 6.1. Their fidelity lacks our factor 1/2, so the weight is
 # half their beta. For the case without blur, the noise is 0.1 and the weight 0.15.
 input: circles:64
-output: out/gnc-circles.png
+output: out/gnc-circles.tif
 simulate: {seed: 0, noise: 0.05}
 degradation: {kind: blur, psf: "gaussian:1.5,size=7", boundary: reflect}
 scale: 1

@@ -1,6 +1,6 @@
 # Nikolova, Ng, Zhang and Ching, section 6.2: a piecewise linear image, by second differences.
 input: diamonds:50
-output: out/gnc-diamonds.png
+output: out/gnc-diamonds.tif
 simulate: {seed: 0, noise: 0.05}
 degradation: {kind: blur, psf: "gaussian:1.5,size=7", boundary: reflect}
 scale: 1

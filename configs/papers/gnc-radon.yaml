@@ -1,6 +1,6 @@
 # Nikolova, Ng, Zhang and Ching, section 6.3: 31 views of 75 rays.
 input: shepp-logan:50
-output: out/gnc-radon.png
+output: out/gnc-radon.tif
 simulate: {seed: 0, noise: 0.05}
 degradation: {kind: radon, angles: "0:181:6"}
 scale: 1

@@ -1,6 +1,6 @@
 # Chan and Liang, section 4.2: ten radial lines, under 4% of k-space.
 input: shepp-logan:256
-output: out/hq-radial.png
+output: out/hq-radial.tif
 simulate: {seed: 0}
 degradation: {kind: fourier, sampled: "radial:10", assume_real: true}
 scale: 1

@@ -1,6 +1,6 @@
 # Nikolova, Ng and Tam, section 4.2: 7% of k-space, with the noise 37 dB below the samples.
 input: shepp-logan:128
-output: out/l1-fourier.png
+output: out/l1-fourier.tif
 simulate: {seed: 0, noise: {snr: 37}}
 degradation: {kind: fourier, sampled: "random:0.07", assume_real: true}
 scale: 1

@@ -1,7 +1,7 @@
 # Nikolova, Ng and Tam, section 4.3: blur, then 30% salt and pepper.
 # `noise: impulse` leaves the saturated pixels out, which the paper does not: see docs/experiments.md.
 input: shepp-logan:128
-output: out/l1-impulse.png
+output: out/l1-impulse.tif
 simulate: {seed: 0, noise: {kind: impulse, fraction: 0.3}}
 degradation: {kind: blur, psf: "gaussian:1.5,size=7", boundary: periodic}
 scale: 1

@@ -1,6 +1,6 @@
 # Hintermüller and Wu, section 4.5, with a phantom and simulated coils in place of their scan.
 input: shepp-logan:64
-output: out/tvq-coils.png
+output: out/tvq-coils.tif
 simulate: {seed: 0, noise: 0.001}
 degradation: {kind: fourier, sampled: "radial:12", coils: 4}
 scale: 1

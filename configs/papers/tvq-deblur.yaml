@@ -1,6 +1,6 @@
 # Hintermüller and Wu, section 4.2. This blur gives the paper's input PSNR of 21.7 dB.
 input: shepp-logan:256
-output: out/tvq-deblur.png
+output: out/tvq-deblur.tif
 simulate: {seed: 0, noise: 0.05}
 degradation: {kind: blur, psf: "gaussian:1.15,size=7", boundary: periodic}
 scale: 1

@@ -1,6 +1,6 @@
 # Hintermüller and Wu, section 4.1: circles under 7% noise. The paper's weight for 14% is 0.12.
 input: circles:64
-output: out/tvq-denoise.png
+output: out/tvq-denoise.tif
 simulate: {seed: 0, noise: 0.07}
 scale: 1
 fidelity: l2

@@ -1,6 +1,6 @@
 # Hintermüller and Wu, section 4.3: a fifth of k-space, drawn uniformly, without noise.
 input: shepp-logan:64
-output: out/tvq-fourier.png
+output: out/tvq-fourier.tif
 simulate: {seed: 0}
 degradation: {kind: fourier, sampled: "random:0.2", assume_real: true}
 scale: 1

@@ -1,6 +1,6 @@
 # Hintermüller and Wu, section 4.4: 13 views of 95 rays, without noise.
 input: shepp-logan:64
-output: out/tvq-radon.png
+output: out/tvq-radon.tif
 simulate: {seed: 0}
 degradation: {kind: radon, angles: "0:181:15"}
 scale: 1

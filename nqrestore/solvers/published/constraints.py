@@ -104,7 +104,7 @@ class Cone(Constraint):
 
     @property
     def count(self) -> int:
-        return 2 * self.primal[0].size
+        return 2 * self.primal.size // len(self.primal)
 
     def centre(self, image: Array, measure: float) -> None:
         residual = self.term.residual(image)

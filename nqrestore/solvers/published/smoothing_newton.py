@@ -32,7 +32,8 @@ class HuberTerm:
 
     def smooth(self, smoothing: float) -> None:
         """Find m = max(|T u|, gamma) and the diffusivity alpha * m^(q - 2)."""
-        self.smoothing, self.diffusivity = smoothing, self.term.weight
+        self.smoothing = smoothing
+        self.diffusivity: Array | float = self.term.weight
         if not self.term.quadratic:
             self.sizes = np.maximum(magnitudes(self.residual), smoothing)
             self.diffusivity = self.term.weight * self.term.potential.slope(self.sizes) / self.sizes
