@@ -60,8 +60,10 @@ class Problem:
     def convex(self) -> bool:
         return self.fidelity.convex and all(term.potential.convex for term in self.regularizers)
 
-    def energy(self, image: Array) -> Energy:
-        fidelity = self.fidelity.value(self.operator.forward(image), self.data, self.weights)
+    def energy(self, image: Array, predicted: Array | None = None) -> Energy:
+        """`predicted` is K u, for a caller that has it already."""
+        predicted = self.operator.forward(image) if predicted is None else predicted
+        fidelity = self.fidelity.value(predicted, self.data, self.weights)
         return Energy(fidelity, sum(term.value(image) for term in self.regularizers))
 
     def weigh(self, residual: Array) -> Array:

@@ -66,6 +66,7 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
         splits.append(bounds_split(problem, start, stiffness))
     data = data_split(problem, start, stiffness)
     step = image_step(problem, data, splits)
+    energy = partial(step.energy, image)
     polish = None if problem.convex else partial(flatten_regions, problem)
 
     for number, stage in enumerate(_schedule(problem, parameters)):
@@ -91,7 +92,9 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
             del force
 
             begun = iteration >= 2
-            yield Step(image, number, begun and stage.length is None, change, polish=polish)
+            yield Step(
+                image, number, begun and stage.length is None, change, polish=polish, energy=energy
+            )
             if begun and stage.length and change < min(iteration, 7) * parameters.tolerance:
                 break
 

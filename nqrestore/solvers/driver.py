@@ -166,9 +166,10 @@ def drive(
                 record()
             monitor.tick(iteration, step)
 
-        # Frees the algorithm's arrays.
-        del steps
         if finish := finish or step.polish:
+            # Frees the algorithm's arrays.
+            step = Step(step.image, step.stage)
+            del steps, following
             began = working_clock()
             finished = finish(problem.clip(step.image))
             change = _change(finished, step.image)

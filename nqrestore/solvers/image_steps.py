@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nqrestore.energy.problem import Problem
+from nqrestore.energy.problem import Energy, Problem
 from nqrestore.operators.arrays import Array, add_scaled, reframed
 from nqrestore.operators.base import Match, Spectrum
 from nqrestore.operators.bases import Basis
@@ -50,6 +50,14 @@ class ImageStep:
             self._inverse = 1 / np.where(diagonal > 0, diagonal, np.inf).astype(image.dtype)
             self._penalties = penalties
         return self._change(force)
+
+    def energy(self, image: Array) -> Energy:
+        """That of the current image, within the bounds. A split fidelity has K u at hand."""
+        problem = self._problem
+        at_hand = self._data and problem.bounds is None
+        return problem.energy(
+            problem.clip(image), self._residual + problem.data if at_hand else None
+        )
 
     def _change(self, force: Array) -> Array:
         operator = self._problem.operator
