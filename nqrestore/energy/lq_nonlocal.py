@@ -50,7 +50,7 @@ class NonlocalRegularizer(Regularizer):
         return shrunk, self._weigh(total, groups)
 
     def _weigh(self, total: float, groups: Groups) -> float:
-        return self.weight * total * groups.unit**2 / groups.overlap
+        return float(self.weight * total * groups.unit**2 / groups.overlap)
 
 
 def step_for(potential: Potential, threshold: float) -> float:

@@ -42,7 +42,7 @@ class Grouping:
 
 def flat_offsets(box: Shape, shape: Shape) -> Array:
     """Where a box's elements lie in a flattened array of some shape, from its first corner."""
-    return np.ravel_multi_index(tuple(np.indices(box)), shape).reshape(-1)
+    return np.ravel(np.ravel_multi_index(tuple(np.indices(box)), shape))
 
 
 def match(guide: Array, grouping: Grouping, phase: int = 0) -> Array:
@@ -85,8 +85,10 @@ def match(guide: Array, grouping: Grouping, phase: int = 0) -> Array:
 
 
 def _match_range(start: int, stop: int, *arguments: Array) -> None:
-    distances = np.empty_like(arguments[-2])
-    _match(start, stop, *arguments, distances, distances.reshape(-1).view(np.int32))
+    pixels, offsets, leaders, corners, candidates, handicap, groups = arguments
+    sums = np.empty_like(handicap)
+    keys = sums.reshape(-1).view(np.int32)
+    _match(start, stop, pixels, offsets, leaders, corners, candidates, handicap, groups, sums, keys)
 
 
 @kernel
@@ -134,9 +136,9 @@ def _choose(keys: Array, candidates: Array, corner: int, leader: int, members: A
         for i in range(keys.size):
             count = np.int32(count + (keys[i] <= middle))
         if count <= members.size:
-            low = middle
+            low = int(middle)
         if count >= members.size:
-            high = middle
+            high = int(middle)
     for i in range(members.size):
         members[i] = leader
     filled = 1

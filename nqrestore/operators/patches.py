@@ -215,7 +215,7 @@ def _rebuild(
 
 
 @kernel
-def _multiply(left: Array, right: Array, product: Array, lower: bool) -> None:
+def _multiply(left: Array, right: Array, product: Array, lower: np.bool_) -> None:
     """product = left right', or only its lower triangle, in blocks that stay in registers."""
     rows, columns = product.shape
     for i0 in range(0, rows, 3):
