@@ -47,7 +47,7 @@ def resolve(source: Source) -> tuple[Config, str]:
     if config.precision == "auto":
         config = config.but(precision=named.precision if named else "float32")
 
-    goal = Goal(config.strength, config.fast)
+    goal = Goal(config.strength, config.fast, source.data_unit)
     asked = recipe_of(config)
     if config.sigma != "auto":
         asked = replace(asked, sigma=config.sigma / source.data_unit)

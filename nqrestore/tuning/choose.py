@@ -33,7 +33,7 @@ def choose(observation: Observation, asked: Recipe, goal: Goal) -> Choice:
             recipe, refit=recipe.segment or any(t.kind == "potts" for t in recipe.terms)
         )
     recipe = with_algorithm(recipe, observation)[1]
-    return Choice(recipe, describe(recipe, why, goal.strength) if why else "")
+    return Choice(recipe, describe(recipe, why, goal) if why else "")
 
 
 def _strengthened(recipe: Recipe, asked: Recipe, strength: float) -> Recipe:

@@ -90,6 +90,8 @@ class Goal:
     strength: float = 1.0
     #: Keep to the cheap regularizers.
     fast: bool = False
+    #: Turns the observation's sigma into the input's units, in which the user reads it.
+    data_unit: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """The one line that tells the user what was chosen."""
 
 from nqrestore.energy.settings import ConcaveTerm, LocalTerm, PoissonFidelity, Term
-from nqrestore.tuning.recipe import Recipe
+from nqrestore.tuning.recipe import Goal, Recipe
 
 
-def describe(chosen: Recipe, why: str, strength: float) -> str:
+def describe(chosen: Recipe, why: str, goal: Goal) -> str:
     model = " + ".join(map(describe_term, chosen.terms))
     refit = " and a refit" if chosen.refit else ""
-    stronger = f", times {strength:g}" if strength != 1 else ""
-    return f"Chose {model}{refit} for {_noise(chosen)}: {why}{stronger}."
+    stronger = f", times {goal.strength:g}" if goal.strength != 1 else ""
+    return f"Chose {model}{refit} for {_noise(chosen, goal.data_unit)}: {why}{stronger}."
 
 
 def describe_term(term: Term) -> str:
@@ -23,11 +23,11 @@ def describe_term(term: Term) -> str:
     return f"{term.kind} ({', '.join([*details, f'weight {term.weight:.3g}'])})"
 
 
-def _noise(recipe: Recipe) -> str:
+def _noise(recipe: Recipe, unit: float) -> str:
     fidelity = recipe.fidelity
     if isinstance(fidelity, PoissonFidelity):
         offset = f" and offset {fidelity.offset:.3g}" if fidelity.offset else ""
         return f"photon noise of gain {fidelity.gain:.3g}{offset}"
     if recipe.noise == "impulse":
         return f"impulse noise (fidelity {fidelity.kind})"
-    return f"noise of sigma {recipe.sigma:.3g}" if recipe.sigma else "clean data"
+    return f"noise of sigma {unit * float(recipe.sigma):.3g}" if recipe.sigma else "clean data"
