@@ -7,7 +7,6 @@ axis. Each peer is given the axis, keeps the setting that scores best, and is ti
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -25,19 +24,10 @@ from skimage.transform import iradon
 
 import nqrestore
 from benchmarks import ct_peers as peers
+from benchmarks.common import best_time, real_data
 from nqrestore.degradations.phantoms import shepp_logan
 from nqrestore.operators.ct.geometry import Geometry, Grid
 from nqrestore.operators.ct.radon import Radon
-
-
-def fastest(action, repeats=3):
-    action()
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return min(times)
 
 
 def projector(_):
@@ -46,9 +36,9 @@ def projector(_):
     image = shepp_logan(512).astype(np.float32)
     for beam, source in (("parallel", None), ("fan", 1500.0)):
         geometry = Geometry(np.arange(180.0), 512, 255.5, source)
-        ours = fastest(partial(Radon(geometry, Grid(image.shape)).normal, image[None]))
+        ours = best_time(partial(Radon(geometry, Grid(image.shape)).normal, image[None]), 4)
         tomo = astra.OpTomo(peers.astra_projector(geometry, 512))
-        theirs = fastest(lambda tomo=tomo: tomo.BP(tomo.FP(image)))
+        theirs = best_time(lambda tomo=tomo: tomo.BP(tomo.FP(image)), 4)
         print(
             f"{beam}: forward and adjoint {ours:.3f} s, ASTRA {theirs:.3f} s, {theirs / ours:.1f}x"
         )
@@ -179,10 +169,6 @@ def disc(name, views, options):
         shown = [images["nqrestore, direct"], images["ASTRA SART"] / pixel, images["nqrestore"]]
         small = [ndimage.zoom(image, 0.75, order=1) for image in shown]
         save(options.pictures / "ct_disc.jpg", small, 0.045)
-
-
-def real_data():
-    return Path(os.environ.get("NQRESTORE_TEST_DATA") or sys.exit("set NQRESTORE_TEST_DATA"))
 
 
 DISC_VIEWS = {"sparse": "0:720:24", "wedge90": "0:181", "wedge60": "0:121"}

@@ -22,6 +22,7 @@ from scipy import ndimage
 from skimage import data, metrics, restoration
 
 import nqrestore
+from benchmarks.common import real_data
 
 BLUR, NOISE = 1.5, 3.0
 # The columns that hold each of the confocal stack's two middle lines, and its inner rows.
@@ -29,10 +30,7 @@ LINES, ROWS = (slice(62, 76), slice(76, 90)), slice(25, 125)
 
 
 def real_file(pattern):
-    folder = os.environ.get("NQRESTORE_TEST_DATA")
-    if not folder:
-        sys.exit("Set NQRESTORE_TEST_DATA to the folder of real data.")
-    return next(Path(folder, "blur_psf").glob(pattern))
+    return next((real_data() / "blur_psf").glob(pattern))
 
 
 def separation(stack):

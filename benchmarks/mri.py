@@ -6,7 +6,6 @@ reference. nqrestore gets no flags. Times are the solvers' own, without the maps
 
 import argparse
 import math
-import os
 import re
 import shutil
 import subprocess
@@ -21,6 +20,7 @@ import numpy as np
 from scipy import ndimage
 
 import nqrestore
+from benchmarks.common import real_data
 from nqrestore.degradations import kspace_patterns as patterns
 from nqrestore.formats.cfl import read_cfl, write_cfl
 from nqrestore.formats.mri.reading import read_scan
@@ -137,11 +137,10 @@ def main() -> None:
     parser.add_argument("--only", default="", help="the masks whose names hold this text")
     parser.add_argument("--no-sigpy", action="store_true", help="it takes most of the time")
     options = parser.parse_args()
-    folder = os.environ.get("NQRESTORE_TEST_DATA")
-    if not folder or not shutil.which("bart"):
-        sys.exit("Skipped: this needs bart, and the folder of real data in NQRESTORE_TEST_DATA.")
+    if not shutil.which("bart"):
+        sys.exit("Skipped: this needs bart.")
 
-    brain = Brain(Path(folder))
+    brain = Brain(real_data())
     with_sigpy = not options.no_sigpy and find_spec("sigpy") is not None
     columns = "Zero filling | SigPy | BART | nqrestore | Gain | BART, s | nqrestore, s | Ratio"
     print(f"| Mask | {columns} | To converge, s |\n{'|---' * 10}|")

@@ -6,7 +6,6 @@
 before it is scored. The peers are told the noise level, and nqrestore is not.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -20,6 +19,7 @@ from scipy.io import loadmat
 from skimage import data, restoration, transform
 
 import nqrestore
+from benchmarks.common import real_data
 
 # For each of Levin's kernels, blurred[i, j] lines up with sharp[i + a, j + b].
 SHIFTS = [(0, -1), (0, 1), (-1, -1), (2, -3), (0, 0), (4, -4), (2, -2), (2, -2)]
@@ -31,13 +31,6 @@ def psnr(image, truth):
 
 def add_noise(image, sigma, seed):
     return image + sigma * np.random.default_rng(seed).standard_normal(image.shape)
-
-
-def real_data():
-    folder = os.environ.get("NQRESTORE_TEST_DATA")
-    if not folder or not Path(folder).is_dir():
-        raise FileNotFoundError("set NQRESTORE_TEST_DATA to the folder of real data")
-    return Path(folder)
 
 
 def set12():
@@ -198,8 +191,8 @@ def main():
     for name in sys.argv[1:] or parts:
         try:
             parts[name]()
-        except (FileNotFoundError, ModuleNotFoundError) as reason:
-            print(f"{name}: skipped ({reason})")
+        except (SystemExit, ModuleNotFoundError) as reason:
+            print(f"{name}: {reason}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from itertools import islice
@@ -20,6 +19,7 @@ from skimage import data
 
 import nqrestore
 from benchmarks import tv_peers
+from benchmarks.common import best_time
 from nqrestore.degradations.pictures import observe_blur
 from nqrestore.degradations.psf import gaussian_psf
 from nqrestore.energy.settings import L2Fidelity, TvqTerm
@@ -39,15 +39,6 @@ def degraded(size, sigma, psf=None):
     if psf is not None:
         scene = ndimage.convolve(scene, psf)
     return (scene + sigma * np.random.default_rng(0).standard_normal(scene.shape)).astype("f4")
-
-
-def best_time(function, repeats):
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - began)
-    return min(times)
 
 
 def time_ours(restore, repeats):
