@@ -138,6 +138,8 @@ class Task:
     options: Sequence[click.Option] = ()
     outputs: Sequence[click.Option] = (OUTPUT, LABELS)
     input_name: str = "INPUT"
+    #: A flag that the task cannot do without, unless a config or --set stands in for it.
+    needs: str | None = None
 
     def command(self) -> click.Command:
         config = click.Option(
@@ -169,4 +171,7 @@ class Task:
             implied["input"] = inputs if len(inputs) > 1 else inputs[0]
         elif flags["config"] is None:
             raise click.UsageError(f"Missing argument '{self.input_name}'.")
+        if self.needs and not (flags[self.needs] or flags["config"] or flags["assignments"]):
+            example = f"nqrestore {self.name} {self.example}"
+            raise click.UsageError(f"Missing option '--{self.needs}', as in: {example}")
         run_at_terminal(load_items(flags["config"], overrides_of(context, implied)), flags)

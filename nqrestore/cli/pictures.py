@@ -17,6 +17,7 @@ deblur = Task(
     "blurred.png -o sharp.png --psf gaussian:1.5",
     lambda flags: {"degradation.kind": "blur"},
     [_PSF, _BOUNDARY],
+    needs="psf",
 ).command()
 
 denoise = Task(
@@ -48,6 +49,7 @@ upscale = Task(
             f"A blur before the blocks, or `point` for samples at their first pixels. {_PSF_FORMS}",
         ),
     ],
+    needs="factor",
 ).command()
 
 segment = Task(

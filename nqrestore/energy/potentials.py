@@ -95,14 +95,14 @@ class Fraction(Potential):
     concavity: float
 
     def value(self, t: Array) -> Array:
-        return np.asarray(t / (t + 1 / self.concavity))
+        return t / (t + 1 / self.concavity)
 
     def slope(self, t: Array, smoothing: float = 0.0) -> Array:
         knee = 1 / self.concavity + smoothing
         return knee / (t + knee) ** 2
 
     def curvature(self, t: Array) -> Array:
-        return -2 * self.slope(t) / (t + 1 / self.concavity)
+        return np.asarray(-2 * self.slope(t) / (t + 1 / self.concavity))
 
 
 @dataclass(frozen=True)

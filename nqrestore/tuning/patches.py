@@ -95,4 +95,4 @@ def _effective_noise(observation: Observation, recipe: Recipe) -> float:
         return sigma
     known = None if observation.weights is None else observation.weights > 0
     grain = estimate_sigma(observation.data, known)
-    return sigma * sigma / min(max(grain, sigma / 1.6), sigma)
+    return sigma * sigma / min(max(grain, sigma / 1.9), sigma)

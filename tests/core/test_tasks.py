@@ -68,7 +68,7 @@ def test_an_even_lopsided_unnormalised_psf_neither_shifts_nor_darkens(shape):
 
 def test_a_psf_far_off_centre_gets_a_warning():
     with pytest.warns(InputWarning, match="centre of mass"):
-        nqrestore.deblur(CAMERA, np.pad(np.ones((2, 2)), (0, 9)), algorithm="direct")
+        nqrestore.deblur(CAMERA, np.pad(np.ones((2, 2)), (1, 12)), algorithm="direct")
 
 
 def test_solving_for_the_outside_beats_assuming_it():
@@ -149,3 +149,11 @@ def test_simulation_is_seeded_and_has_the_stated_noise(tmp_path):
     assert np.std(simulate() - circles(200)) == pytest.approx(0.1, rel=0.02)
     grey = simulate("--set", "simulate.noise={kind: impulse, fraction: 0.3}")[circles(200) == 0.5]
     assert [np.mean(grey == 0), np.mean(grey == 1)] == pytest.approx([0.15, 0.15], abs=0.015)
+
+
+@pytest.mark.parametrize(("task", "flag"), [("deblur", "--psf"), ("upscale", "--factor")])
+def test_a_missing_flag_is_named(task, flag, tmp_path):
+    words = [task, str(SAMPLES / "shapes.png"), "-o", str(tmp_path / "out.png")]
+    result = CliRunner().invoke(cli, words)
+    assert result.exit_code == 2
+    assert f"Missing option '{flag}'" in result.output
