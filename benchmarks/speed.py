@@ -43,7 +43,7 @@ def degraded(size, sigma, psf=None):
 
 def time_ours(restore, repeats):
     """The energy to reach, and the whole Python call's time to reach it, without and with a log."""
-    history = restore(algorithm={"tolerance": 1e-5}).history
+    history = restore(algorithm={"tolerance": 2e-5}).history
     goal = (1 + EXCESS) * min(row.energy for row in history)
     algorithm = {"max_iterations": next(row.iteration for row in history if row.energy <= goal)}
     calls = (partial(restore, algorithm=algorithm, log=log) for log in (False, True))
@@ -59,17 +59,18 @@ def tv(sizes):
         for boundary in (None, "periodic", "unknown"):
             sigma, weight = (0.01, 1e-3) if boundary else (0.1, 0.1)
             image = degraded(size, sigma, PSF if boundary else None)
-            settings = {"regularizer": "tv", "weight": weight, "fidelity": "l2", "scale": 1}
+            settings = {"regularizer": "tv", "weight": weight, "scale": 1, "tile": "whole"}
             task = (
                 partial(nqrestore.deblur, psf=PSF, boundary=boundary)
                 if boundary
                 else nqrestore.denoise
             )
             restore = partial(task, image, sigma=sigma, **settings)
-            goal, plain, logged = time_ours(restore, 7 if size <= 512 else 2)
+            repeats = 5 if size <= 512 else 1
+            goal, plain, logged = time_ours(restore, repeats)
             model = tv_peers.Model(image, weight, PSF, boundary)
             name = f"deblur, {boundary} border" if boundary else "denoise"
-            for peer, seconds in tv_peers.times(model, goal):
+            for peer, seconds in tv_peers.times(model, goal, repeats):
                 ratios = f"{seconds / plain:.0f} | {seconds / logged:.0f}"
                 row = f"{name}, {size} | {plain:.3f} s | {peer} | {seconds:.2f} s | {ratios}"
                 print(f"| {row} |", flush=True)
@@ -80,9 +81,12 @@ def iteration_times(size, boundary):
     observation = observe_blur(degraded(size, 0.01, PSF)[None], PSF, boundary)
     parameters = AdmmParameters(kind="admm", max_iterations=60, stages=4)
     recipe = Recipe("blur", L2Fidelity(), (TvqTerm(weight=2e-4),), parameters)
-    steps = admm.solve(build_problem(observation, recipe), observation.observed(), parameters)
-    next(steps)
-    ours = best_time(lambda: sum(1 for _ in islice(steps, 50)), 1) / 50
+    problem, repeats = build_problem(observation, recipe), 5 if size <= 512 else 1
+
+    def iterations():
+        steps = admm.solve(problem, observation.observed(), parameters)
+        next(steps)
+        return best_time(lambda: sum(1 for _ in islice(steps, 50)), 1) / 50
 
     grid = np.resize(observation.data, observation.operator.waves.padded)
 
@@ -90,7 +94,7 @@ def iteration_times(size, boundary):
         for _ in range(10 if boundary == "periodic" else 20):
             fft.irfft2(fft.rfft2(grid, workers=threads()), grid.shape, workers=threads())
 
-    return ours, best_time(transforms, 1) / 10
+    return min(iterations() for _ in range(repeats)), best_time(transforms, repeats) / 10
 
 
 def iteration(sizes):

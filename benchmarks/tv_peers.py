@@ -7,6 +7,7 @@ one exists, and the best of a range of step ratios, found on a crop.
 import math
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pylops
@@ -15,6 +16,7 @@ from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
 from skimage.restoration import denoise_tv_chambolle
 
+from benchmarks.common import best_time
 from nqrestore.operators.compiled import threads
 
 STEPS = [2.0**power for power in range(-5, 8)]
@@ -138,27 +140,30 @@ def best_step(model):
     return min(finalists, key=lambda step: primal_dual(crop, step, 3000, goal)[0])
 
 
-def chambolle(model, goal):
+def chambolle(model, goal, repeats):
     """It cannot be watched, so the count of iterations comes from its 1/k law and a check."""
     count, tried = 40, []
     while True:
+        denoise = partial(denoise_tv_chambolle, model.data, model.weight, 0, count)
         began = time.perf_counter()
-        image = denoise_tv_chambolle(model.data, model.weight, eps=0, max_num_iter=count)
+        image = denoise()
         seconds, excess = time.perf_counter() - began, model.energy(image) - goal / 1.001
         wanted = goal - goal / 1.001
         if tried:
             rate = math.log(tried[-1][1] / excess) / math.log(count / tried[-1][0])
             factor = (excess / wanted) ** (1 / rate)
             if 0.85 < factor < 1.15:
-                return seconds * factor
+                return factor * min([seconds, *(best_time(denoise, 1) for _ in range(repeats - 1))])
         tried.append((count, excess))
         count = round(count * (factor if len(tried) > 1 else 2))
 
 
-def times(model, goal):
+def times(model, goal, repeats):
     if model.boundary is None:
-        yield "scikit-image", chambolle(model, goal)
+        yield "scikit-image", chambolle(model, goal, repeats)
     if model.boundary not in _best_steps:
         _best_steps[model.boundary] = best_step(model)
-    seconds, energy = primal_dual(model, _best_steps[model.boundary], 5000, goal)
+    seconds, energy = min(
+        primal_dual(model, _best_steps[model.boundary], 5000, goal) for _ in range(repeats)
+    )
     yield "PyProximal" if energy <= goal else "PyProximal, unfinished", seconds
