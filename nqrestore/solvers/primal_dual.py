@@ -127,7 +127,9 @@ def _plane_steps(
             _plane_dual_row(y, dual, ahead, step, radius)
         above, down, across = dual[0, y - 1], dual[0, y], dual[1, y]
         if y == 0:
-            first[1:] = across[:-1]
+            # A loop, since assigning one slice to another takes seconds to compile.
+            for x in range(1, width):
+                first[x] = across[x - 1]
         left = flat[y * width - 1 : (y + 1) * width - 1] if y else first
         values, extrapolated, observed = image[y], ahead[y], data[y]
         changes = sizes = image.dtype.type(0)
