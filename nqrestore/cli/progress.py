@@ -156,7 +156,7 @@ class Console(Listener):
         self._ended, self._solved = self._ended + 1, 0
         count = f"[{self._ended}/{self._items}] " if self._items > 1 else ""
         for warning in outcome.warnings:
-            _say(f"Warning: {item.name}: {warning}")
+            _say(f"Warning: {item.name}: {warning.removeprefix(f'{item.name}: ')}")
         if outcome.error is not None:
             _say(f"{count}Error: {item.name}: {outcome.error}")
         elif not self._quiet:
