@@ -73,10 +73,6 @@ def _natural(name: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def has_placeholder(name: str) -> bool:
-    return _PLACEHOLDER.search(name) is not None
-
-
 def fixed_folder(name: str) -> str:
     """The folder that a pattern names before its first placeholder."""
     return os.path.dirname(_PLACEHOLDER.split(name)[0])  # noqa: PTH120
