@@ -122,13 +122,20 @@ class Section(BaseModel):
 Kind = TypeVar("Kind", bound=Section)
 
 
-def by_kind(union: Any) -> dict[str, Any]:
+def by_kind(union: Any) -> dict[str, type[Section]]:
     """The classes of a union of sections, by the words that their `kind` takes."""
     return {
         word: member
         for member in get_args(union)
         for word in get_args(member.model_fields["kind"].annotation)
     }
+
+
+def find_kind(union: Any, kind: str) -> type[Section]:
+    kinds = by_kind(union)
+    if kind not in kinds:
+        raise ValueError(f"unknown kind '{kind}'. {suggest(kind, kinds)}")
+    return kinds[kind]
 
 
 def read_kind(given: object, find: Callable[[str], type[Kind]], default: str) -> Kind:
@@ -144,18 +151,6 @@ def read_kind(given: object, find: Callable[[str], type[Kind]], default: str) ->
     except ValueError as error:
         raise reject([complaint(("kind",), str(error), kind)]) from None
     return section.model_validate({**settings, "kind": kind})
-
-
-def kind_reader(union: Any, default: str) -> Callable[[object], Any]:
-    """A validator for one of a union of sections."""
-
-    def find(kind: str) -> Any:
-        kinds = by_kind(union)
-        if kind not in kinds:
-            raise ValueError(f"unknown kind '{kind}'. {suggest(kind, kinds)}")
-        return kinds[kind]
-
-    return lambda given: read_kind(given, find, default)
 
 
 def read_each(given: object, read: Callable[[object], Kind]) -> tuple[Kind, ...]:

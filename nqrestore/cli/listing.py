@@ -21,25 +21,24 @@ def _kinds(title: str, kinds: Mapping[str, type]) -> None:
 @click.command("list", epilog="\b\nExample:\n  nqrestore list")
 def list_kinds() -> None:
     """Show the degradations, regularizers and algorithms, and what fits what."""
-    from nqrestore.config.degradations import DegradationSettings
-    from nqrestore.energy.settings import FidelitySettings, TermSettings
-    from nqrestore.sections import by_kind
+    from nqrestore.config.kinds import section_kinds
     from nqrestore.solvers.algorithm import Parameters
     from nqrestore.solvers.registry import algorithms
 
-    _kinds("Degradations", by_kind(DegradationSettings))
-    _kinds("Fidelities", by_kind(FidelitySettings))
-    _kinds("Regularizers", by_kind(TermSettings))
+    kinds = section_kinds()
+    _kinds("Degradations", kinds["degradation"])
+    _kinds("Fidelities", kinds["fidelity"])
+    _kinds("Regularizers", kinds["regularizer"])
     click.secho("Algorithms", bold=True)
     _entry("auto", "The fastest of admm and primal-dual that fits")
     for algorithm in algorithms():
         _entry(algorithm.name, algorithm.summary)
-        for title, kinds in [
+        for title, taken in [
             ("degradations", algorithm.degradations),
             ("fidelities", algorithm.fidelities),
             ("regularizers", algorithm.regularizers),
         ]:
-            _entry("", f"{title}: {', '.join(kinds or ['all'])}")
+            _entry("", f"{title}: {', '.join(taken or ['all'])}")
         limits = ["takes bounds"] * algorithm.bounds + ["anisotropic"] * (not algorithm.isotropic)
         own = [
             key for key in algorithm.parameters.model_fields if key not in Parameters.model_fields

@@ -36,7 +36,7 @@ class Setting(click.Option):
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         words = self.metavar.split("|") if self.metavar and "|" in self.metavar else []
         if self.key.endswith(".kind"):
-            from nqrestore.config.json_schema import section_kinds
+            from nqrestore.config.kinds import section_kinds
 
             words = list(section_kinds()[self.key.removesuffix(".kind")])
         if not words:

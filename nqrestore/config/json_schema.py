@@ -12,30 +12,16 @@ from typing import Any, TypeAlias
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from pydantic_core import core_schema
 
-from nqrestore.config.degradations import DegradationSettings
 from nqrestore.config.expansion import LISTED
+from nqrestore.config.kinds import section_kinds
 from nqrestore.config.schema import VERSION, Config, Expectations
 from nqrestore.config.simulation import NoiseSettings, Simulation
-from nqrestore.energy.settings import FidelitySettings, TermSettings
 from nqrestore.sections import Section, by_kind
-from nqrestore.solvers.algorithm import Parameters
-from nqrestore.solvers.registry import algorithms
 
 Schema: TypeAlias = dict[str, Any]
 
 _SWEPT = {"type": ["array", "object"], "minItems": 1}
 _COMMENTED_KEY = re.compile(r"((?:^    #: .*\n)+)    (\w+):", re.MULTILINE)
-
-
-def section_kinds() -> dict[str, dict[str, type[Section]]]:
-    """The class of every kind, for each key of a config that has kinds."""
-    methods = {each.name: each.parameters for each in algorithms()}
-    return {
-        "degradation": by_kind(DegradationSettings),
-        "fidelity": by_kind(FidelitySettings),
-        "regularizer": by_kind(TermSettings),
-        "algorithm": {"auto": Parameters, **methods},
-    }
 
 
 def dotted_keys() -> list[str]:

@@ -1,27 +1,18 @@
 """Single settings laid over a config: flags, --set, keyword arguments and sweeps."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from nqrestore.config.degradations import DegradationSettings
+from nqrestore.config.kinds import SECTIONS, implied_kind, kind_class
 from nqrestore.config.yaml_reader import parse_yaml
-from nqrestore.energy.settings import FidelitySettings, TermSettings
 from nqrestore.errors import InputError
-from nqrestore.sections import Keys, Section, by_kind
-from nqrestore.solvers.registry import ADMM, find_algorithm
+from nqrestore.sections import Keys
 
 # File patterns that YAML would want quotes around.
 _PATTERN = re.compile(r"\*|\{[\w.]+(:\w+)?\}\S")
-_KINDS: dict[str | int, Callable[[str], type[Section]]] = {
-    "degradation": lambda kind: by_kind(DegradationSettings)[kind],
-    "fidelity": lambda kind: by_kind(FidelitySettings)[kind],
-    "regularizer": lambda kind: by_kind(TermSettings)[kind],
-    "algorithm": lambda kind: (ADMM if kind == "auto" else find_algorithm(kind)).parameters,
-}
 
 
 @dataclass(frozen=True)
@@ -59,8 +50,8 @@ class Override:
         if isinstance(holder, list):
             holder[self._index(holder, last)] = deepcopy(self.value)
             return
-        if last == "kind" and parents:
-            _drop_foreign_keys(holder, parents[0], str(self.value).lower())
+        if last == "kind" and self.keys[0] in SECTIONS:
+            _drop_foreign_keys(holder, str(self.keys[0]), str(self.value).lower())
         holder[last] = deepcopy(self.value)
 
     def _index(self, items: list[Any], key: str | int) -> int:
@@ -72,13 +63,13 @@ class Override:
         )
 
 
-def _drop_foreign_keys(section: dict[str, Any], name: str | int, kind: str) -> None:
+def _drop_foreign_keys(settings: dict[str, Any], section: str, kind: str) -> None:
     """When a section changes kind, keep of its settings those that the new kind has too."""
-    # An unknown kind is reported by validation.
-    with suppress(KeyError, InputError):
-        before = _KINDS[name](str(section["kind"]).lower()).model_fields
-        for key in before.keys() - _KINDS[name](kind).model_fields.keys():
-            section.pop(key, None)
+    former = str(settings.get("kind", implied_kind(section, settings))).lower()
+    with suppress(ValueError):  # An unknown kind is reported by validation.
+        before, after = (kind_class(section, each).model_fields for each in (former, kind))
+        for key in before.keys() - after.keys():
+            settings.pop(key, None)
 
 
 def parse_override(text: str) -> Override:

@@ -1,27 +1,17 @@
 """A whole job's settings. Flags, YAML files and the Python functions all end up here."""
 
-from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, WrapValidator
 
 from nqrestore.config.degradations import DegradationSettings, IdentitySettings
+from nqrestore.config.kinds import read_section
 from nqrestore.config.simulation import PHANTOM, Simulation
 from nqrestore.config.sizes import Memory
 from nqrestore.energy.settings import AutoFidelity, AutoTerm, FidelitySettings, TermSettings
-from nqrestore.sections import (
-    Auto,
-    Count,
-    File,
-    NonNegative,
-    Positive,
-    Section,
-    kind_reader,
-    read_each,
-    read_kind,
-)
+from nqrestore.sections import Auto, Count, File, NonNegative, Positive, Section, read_each
 from nqrestore.solvers.algorithm import Model, Parameters
-from nqrestore.solvers.registry import find_algorithm
 
 #: The version of the config and run record format.
 VERSION = 1
@@ -30,14 +20,8 @@ STARTS = "auto|observed|direct|flat|zero|random|least-squares"
 Bounds: TypeAlias = tuple[float | None, float | None]
 
 
-def _read_term(given: object) -> TermSettings:
-    has_exponent = isinstance(given, Mapping) and "q" in given
-    term: TermSettings = kind_reader(TermSettings, "tvq" if has_exponent else "auto")(given)
-    return term
-
-
 def _read_regularizer(given: object, _: object) -> TermSettings | tuple[TermSettings, ...]:
-    terms = read_each(given, _read_term)
+    terms: tuple[TermSettings, ...] = read_each(given, partial(read_section, "regularizer"))
     if not terms:
         raise ValueError("the list is empty. Name a regularizer, or leave the key out.")
     if len(terms) > 1 and any(isinstance(term, AutoTerm) for term in terms):
@@ -45,16 +29,8 @@ def _read_regularizer(given: object, _: object) -> TermSettings | tuple[TermSett
     return terms if len(terms) > 1 else terms[0]
 
 
-def _read_algorithm(given: object, _: object) -> Parameters:
-    return read_kind(
-        given,
-        lambda kind: Parameters if kind == "auto" else find_algorithm(kind).parameters,
-        "auto",
-    )
-
-
-def _one_of(union: Any, default: str) -> WrapValidator:
-    return WrapValidator(lambda given, _: kind_reader(union, default)(given))
+def _by_kind(section: str) -> WrapValidator:
+    return WrapValidator(lambda given, _: read_section(section, given))
 
 
 def _open_ends(bounds: object) -> object:
@@ -113,7 +89,7 @@ class Config(Section):
     simulate: Simulation | None = None
 
     #: How the data came from the image.
-    degradation: Annotated[DegradationSettings, _one_of(DegradationSettings, "identity")] = (
+    degradation: Annotated[DegradationSettings, _by_kind("degradation")] = (
         IdentitySettings.model_construct()
     )
     #: The kind of noise in the data.
@@ -121,9 +97,7 @@ class Config(Section):
     #: The noise's standard deviation, in the input's units.
     sigma: NonNegative | Auto = "auto"
     #: How a misfit to the data is penalised.
-    fidelity: Annotated[FidelitySettings, _one_of(FidelitySettings, "auto")] = (
-        AutoFidelity.model_construct()
-    )
+    fidelity: Annotated[FidelitySettings, _by_kind("fidelity")] = AutoFidelity.model_construct()
     #: One regularizer, or a list that is summed.
     regularizer: Annotated[
         TermSettings | tuple[TermSettings, ...], WrapValidator(_read_regularizer)
@@ -142,7 +116,7 @@ class Config(Section):
     ] = "auto"
 
     #: The method that minimises the energy.
-    algorithm: Annotated[SerializeAsAny[Parameters], WrapValidator(_read_algorithm)] = (
+    algorithm: Annotated[SerializeAsAny[Parameters], _by_kind("algorithm")] = (
         Parameters.model_construct()
     )
     #: The starting image: observed, direct, flat, zero, random, least-squares or a file.

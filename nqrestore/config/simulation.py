@@ -1,10 +1,11 @@
 """The `simulate` section, and the built-in images that it can start from."""
 
+from functools import partial
 from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, WrapValidator, model_validator
 
-from nqrestore.sections import NonNegative, Positive, Section, kind_reader, read_each
+from nqrestore.sections import NonNegative, Positive, Section, find_kind, read_each, read_kind
 
 #: A built-in image, with an optional size: shepp-logan:256.
 PHANTOM = r"(shepp-logan|phantom|circles|diamonds|ellipses|steps)(?::\s*(\d+))?"
@@ -40,10 +41,11 @@ class PoissonNoise(Section):
 NoiseSettings: TypeAlias = GaussianNoise | ImpulseNoise | PoissonNoise
 
 
-def _read_noise(given: object, _: object) -> tuple[NoiseSettings, ...]:
+def _read_noise(given: object, _: object) -> tuple[Section, ...]:
     if isinstance(given, int | float):
         given = {"sigma": given}
-    return read_each(() if given is None else given, kind_reader(NoiseSettings, "gaussian"))
+    find = partial(find_kind, NoiseSettings)
+    return read_each(() if given is None else given, lambda each: read_kind(each, find, "gaussian"))
 
 
 class Simulation(Section):

@@ -51,6 +51,19 @@ def test_a_name_from_the_shell_is_relative_to_the_shell(pictures, config, comman
     assert np.array_equal(pixels("configs/theirs.png"), pixels("ours.png"))
 
 
+@pytest.mark.parametrize(
+    ("section", "flag", "kind"),
+    [
+        ("algorithm={kind: admm, penalty: 2}", "algorithm", "auto"),
+        ("regularizer={q: 0.5, weight: 0.05}", "regularizer", "tv"),
+    ],
+)
+def test_a_new_kind_drops_the_keys_that_it_lacks(job, command, section, flag, kind):
+    printed = command(f"run job.yaml --set '{section}' --{flag} {kind} --json").stdout
+    summary = json.loads(printed)
+    assert (summary["regularizer"], summary["algorithm"]) == ("tv", "primal-dual")
+
+
 def test_a_sum_refuses_weight_and_reports_lists(job, command):
     terms = "--set 'regularizer=[{kind: tv, weight: 0.05}, {kind: tikhonov, weight: 0.01}]'"
     assert "--set regularizer.0.weight" in command(f"run job.yaml {terms} --weight 1", 2).stderr

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from nqrestore.config.json_schema import json_schema, section_kinds
+from nqrestore.config.json_schema import json_schema
+from nqrestore.config.kinds import section_kinds
 from nqrestore.config.loader import load_items
 from nqrestore.config.schema import Config, Expectations
 from nqrestore.config.simulation import NoiseSettings, Simulation
