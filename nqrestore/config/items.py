@@ -9,7 +9,7 @@ from pathlib import Path
 from nqrestore.config.files import NamedFile, named_files
 from nqrestore.config.patterns import label
 from nqrestore.config.schema import Config
-from nqrestore.formats.names import split_name
+from nqrestore.formats.names import files_of, split_name
 from nqrestore.sections import Keys
 
 
@@ -69,8 +69,7 @@ def _with_overview(item: Item, key: str) -> Item:
 
 def identity(name: str) -> str:
     """The same text for all names of one file, and for both halves of a BART pair."""
-    path = os.path.normcase(os.path.realpath(split_name(name)[0]))
-    return path.removesuffix(".hdr").removesuffix(".cfl")
+    return os.path.normcase(os.path.realpath(files_of(split_name(name)[0])[-1]))
 
 
 def collisions(items: Sequence[Item]) -> Iterator[tuple[Keys, str]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from nqrestore.errors import suggest
 from nqrestore.formats.catalog import suffix_of
-from nqrestore.formats.names import split_name
+from nqrestore.formats.names import natural_order, split_name
 
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_][\w.]*)(?::([^{}]*))?\}")
 _SIDECARS = (".log.csv", ".run.yaml", ".regions.csv", "summary.csv")
@@ -36,8 +36,8 @@ class Match(NamedTuple):
 
 
 def exists(name: str) -> bool:
-    """Whether there is such a file or folder. A BART name may lack its suffix."""
-    return os.path.exists(split_name(name)[0]) or os.path.exists(f"{name}.cfl")  # noqa: PTH110
+    """Whether there is such a file or folder; a member is not looked for."""
+    return os.path.exists(split_name(name)[0])  # noqa: PTH110
 
 
 def is_glob(name: str, folder: str) -> bool:
@@ -59,18 +59,14 @@ def find_matches(name: str, folder: str) -> list[Match]:
         if not each.endswith(_SIDECARS)
         and not (each.endswith(".hdr") and f"{each[:-3]}cfl" in found)
     }
+    matched = files if files and not name.endswith("/") else folders
     return [
         Match(
             str(Path(folder, each)) + (f":{member}" if member else ""),
             os.path.relpath(Path(each).parent, fixed),
         )
-        for each in sorted(files if files and not name.endswith("/") else folders, key=_natural)
+        for each in sorted(matched, key=natural_order)
     ]
-
-
-def _natural(name: str) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", name)
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def fixed_folder(name: str) -> str:

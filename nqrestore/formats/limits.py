@@ -38,7 +38,9 @@ def require_file(path: Path) -> None:
         siblings = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    nearest = difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
+    # BART's users are used to leaving out the extension.
+    extended = sorted(name for name in siblings if name.startswith(f"{path.name}."))
+    nearest = extended or difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
     hint = f"Did you mean '{nearest[0]}'?" if nearest else "Check the name and the folder."
     if nearest and normalize("NFC", nearest[0]) == normalize("NFC", path.name):
         hint = "A file there looks the same but encodes its accents otherwise. Copy its name."

@@ -11,7 +11,7 @@ from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable
 from nqrestore.formats.catalog import suffix_of
-from nqrestore.formats.names import split_name
+from nqrestore.formats.names import files_of, split_name
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import check_writable, write_picture
 from nqrestore.pipeline.labels import check_lossless, table_path, write_segmentation
@@ -30,17 +30,11 @@ def written_paths(config: Config) -> list[Path]:
 
 
 def _same_file(first: Path, second: Path) -> bool:
+    """The halves of a BART pair count as one file."""
+    first, second = files_of(first)[-1], files_of(second)[-1]
     if first.exists() and second.exists():
         return first.samefile(second)
     return first.resolve() == second.resolve()
-
-
-def _is_part_of(path: Path, name: str) -> bool:
-    """Whether a path is the named input, or the other half of a BART pair."""
-    source = split_name(name)[0]
-    if suffix_of(path) in (".cfl", ".hdr") and suffix_of(source) in (".cfl", ".hdr", ""):
-        path, source = path.with_suffix(".cfl"), source.with_suffix(".cfl")
-    return _same_file(path, source)
 
 
 def check_paths(config: Config) -> None:
@@ -52,7 +46,7 @@ def check_paths(config: Config) -> None:
     for path in paths:
         check_replaceable(path)
         for file in named_files(config):
-            if not file.written and _is_part_of(path, file.name):
+            if not file.written and _same_file(path, split_name(file.name)[0]):
                 role = ".".join(map(str, file.keys))
                 raise InputError(f"Writing {path} would overwrite the {role}. Choose another name.")
     for first, second in combinations(paths, 2):

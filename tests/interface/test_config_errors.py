@@ -49,6 +49,13 @@ def test_every_error_comes_at_once_in_the_order_of_the_lines(command):
         assert words in line
 
 
+def test_a_name_without_its_extension_is_refused_with_the_whole_name():
+    Path("k.cfl").touch()
+    Path("k.hdr").touch()
+    with pytest.raises(InputError, match=r"k does not exist\. Did you mean 'k\.cfl'"):
+        load("input: k\n")
+
+
 def test_the_errors_of_all_configs_come_together(command):
     Path("a.yaml").write_text("input: phantom\nseed: -1\n")
     Path("b.yaml").write_text("input: phantom\n")

@@ -13,6 +13,7 @@ import tifffile
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.ct.scan import Block, Scan, Stack, stack_of
 from nqrestore.formats.limits import decoding, describe_shape
+from nqrestore.formats.names import natural_order
 from nqrestore.formats.npy import read_header
 from nqrestore.operators.arrays import Array, Shape
 
@@ -105,15 +106,11 @@ def npy_stack(path: Path) -> Stack | None:
 
 def tiff_files(folder: Path) -> list[Path]:
     """Those in the folder and one level down, with numbers in order: 2 comes before 10."""
-
-    def natural(path: Path) -> list[Any]:
-        return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
-
     paths = [*folder.glob("*"), *folder.glob("*/*")]
     found = [p for p in paths if p.suffix.lower() in (".tif", ".tiff") and p.name[0] != "."]
     if not found:
         raise InputError(f"{folder} holds no TIFF files. Name the folder of the projections.")
-    return sorted(found, key=natural)
+    return sorted(found, key=natural_order)
 
 
 def read_folder(folder: Path) -> Scan:

@@ -7,7 +7,6 @@ true receipt or none, and workers on different machines need no lock.
 import hashlib
 import os
 import pickle
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -18,7 +17,7 @@ from nqrestore import __version__
 from nqrestore.config.files import NamedFile, rename_files
 from nqrestore.config.schema import Config
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.names import split_name
+from nqrestore.formats.names import files_of, split_name
 from nqrestore.pipeline.batch.outcome import Outcome
 from nqrestore.pipeline.inputs import Inputs
 from nqrestore.pipeline.outputs import written_paths
@@ -105,16 +104,9 @@ def _fingerprint(config: Config, inputs: Inputs) -> str:
     return digest.hexdigest()
 
 
-def _parts(path: Path) -> Iterator[Path]:
+def _parts(path: Path) -> list[Path]:
     """The files behind a name: a folder's slices, both halves of a BART pair, or just itself."""
-    if path.is_dir():
-        yield from sorted(filter(Path.is_file, path.iterdir()))
-    elif path.suffix.lower() in (".cfl", ".hdr"):
-        yield from (path.with_suffix(half) for half in (".hdr", ".cfl"))
-    elif path.exists():
-        yield path
-    else:
-        yield from (Path(f"{path}{half}") for half in (".hdr", ".cfl"))
+    return sorted(path.iterdir()) if path.is_dir() else files_of(path)
 
 
 def _digest(path: Path) -> str:

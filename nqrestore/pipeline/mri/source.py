@@ -15,6 +15,7 @@ from nqrestore.degradations.observation import Observation
 from nqrestore.errors import InputError
 from nqrestore.formats.mri.bart import default_dimensions
 from nqrestore.formats.mri.scan import Scan
+from nqrestore.formats.names import is_bart
 from nqrestore.formats.picture import SPATIAL, Picture
 from nqrestore.operators.arrays import Array, Shape, from_complex, magnitudes, to_complex
 from nqrestore.operators.fourier import resize_centred
@@ -25,12 +26,16 @@ from nqrestore.pipeline.mri.loading import load_scan
 from nqrestore.pipeline.mri.simulation import simulate_scan
 from nqrestore.pipeline.source import Region, Source, robust_peak
 
+# Letters for axes that mean nothing.
+_FILLERS = "kdhoqrvwabfgijlmnpues"
+
 
 class KspaceSource(Source):
     def __init__(self, config: Config, inputs: Inputs) -> None:
         assert isinstance(config.degradation, FourierSettings)
         self.config, self._settings = config, config.degradation
         _check(config, self._settings)
+        self._writes_bart = config.output is not None and is_bart(Path(config.output))
         if config.simulate:
             scan, self.clean = simulate_scan(config, self._settings, inputs)
         else:
@@ -39,7 +44,7 @@ class KspaceSource(Source):
 
         #: The output's axis for each series axis, and then for each image axis.
         self._places = list(range(len(scan.series) + len(scan.grid)))
-        if _is_bart(config.output) and scan.bart_dimensions:
+        if self._writes_bart and scan.bart_dimensions:
             self._places = list(scan.bart_dimensions[: len(self._places)])
         self.template = self._template(scan)
         self._scan, across = as_planes(scan)
@@ -88,7 +93,7 @@ class KspaceSource(Source):
     def measured(self) -> Picture:
         scan = self._scan
         kspace = scan.kspace[0] if scan.coils == 1 and not scan.series else scan.kspace
-        if _is_bart(self.config.output):
+        if self._writes_bart:
             places = default_dimensions(scan.series, len(scan.points))
             if scan.trajectory is not None:
                 places = (*places[: -len(scan.points)], *range(len(scan.points), 0, -1))
@@ -140,14 +145,6 @@ class KspaceSource(Source):
         unit = "mm" if scan.spacing and self.clean is None else None
         template = Picture(blank, "".join(a for a, _ in axes), spacing=scan.spacing, unit=unit)
         return with_pixel_size(template, self.config.pixel_size)
-
-
-# Letters for axes that mean nothing.
-_FILLERS = "kdhoqrvwabfgijlmnpues"
-
-
-def _is_bart(output: str | None) -> bool:
-    return output is not None and Path(output).suffix.lower() in (".cfl", ".hdr")
 
 
 def _check(config: Config, settings: FourierSettings) -> None:
