@@ -123,18 +123,17 @@ def write_picture(path: Path, picture: Picture, dtype: Depth | None = None) -> N
     found.function("write")(path, picture)
 
 
-def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None:
-    """Write a volume that arrives along its first axis; the template gives all but its values.
+def takes_planes(path: Path) -> bool:
+    """Whether the output's format can be written with one plane in memory at a time."""
+    return _format_for(path, None).function("stream") is not None
 
-    TIFF, .npy and HDF5 hold one plane in memory at a time. Other formats gather them.
-    """
-    found = _format_for(path, template)
+
+def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None:
+    """Write a volume that arrives along its first axis; the template gives all but its values."""
+    stream = _format_for(path, template).function("stream")
     shape, depth = template.pixels.shape, template.pixels.dtype
     counted = (plane.reshape(shape[1:]) for _, plane in zip(range(shape[0]), planes, strict=True))
-    if stream := found.function("stream"):
-        stream(path, planes_to_depth(path, counted, depth), template)
-    else:
-        write_picture(path, replace(template, pixels=np.stack(list(counted))), depth)
+    stream(path, planes_to_depth(path, counted, depth), template)
 
 
 def _format_for(path: Path, template: Picture | None) -> Format:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.picture import Picture
-from nqrestore.formats.registry import read_picture, write_picture, write_planes
+from nqrestore.formats.registry import read_picture, takes_planes, write_picture, write_planes
 from nqrestore.operators.arrays import Array
 from nqrestore.operators.compiled import set_threads
 from nqrestore.pipeline.comparison import Comparison
@@ -73,7 +73,8 @@ def run_job(
     tally, restored = _Tally(listener), None
     solver = PieceSolver(source, config, inputs, reference, listener.tick)
     pixels = tally.pixels_of(solve_pieces(solver))
-    if source.streams and config.output and not (reference or config.labels):
+    needed_whole = reference or config.labels or not source.streams
+    if config.output and takes_planes(Path(config.output)) and not needed_whole:
         _stream(config.output, pixels, template, tally)
     else:
         restored = replace(template, pixels=source.assemble(pixels))

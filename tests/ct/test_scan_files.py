@@ -10,6 +10,7 @@ import tifffile
 
 import nqrestore
 from nqrestore.errors import InputError, InputWarning
+from nqrestore.formats.registry import read_array
 from nqrestore.operators.ct.geometry import Grid
 from nqrestore.operators.ct.radon import Radon
 from nqrestore.pipeline.ct.description import describe_ct
@@ -116,6 +117,12 @@ def test_npy_with_chosen_rows_and_views(tmp_path, expected, order):
     np.save(tmp_path / "scan.npy", np.repeat(INTEGRALS, 2, axis=0).copy(order))
     found = slices(tmp_path / "scan.npy", center=25, rows="1:4:2", views="::2")
     assert error(found, expected[1:4:2]) < 1e-5
+
+
+def test_a_volume_goes_to_both_halves_of_a_bart_pair(tmp_path, expected):
+    slices(INTEGRALS, center=25, output=tmp_path / "volume.cfl")
+    assert error(read_array(tmp_path / "volume.cfl"), expected) < 1e-5
+    assert not list(tmp_path.glob("*partial*"))
 
 
 def test_a_helsinki_struct_brings_its_geometry(tmp_path):

@@ -193,7 +193,7 @@ def test_a_stack_cut_short_is_refused(tmp_path, options):
             read_picture(tmp_path / "in.tif")
 
 
-@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".npy", ".h5", ".mat"])
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".npy", ".h5"])
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32, np.complex64])
 @pytest.mark.parametrize("axes", ["zyx", "tzyx", "zyxc", "yx"])
 def test_planes_are_written_like_the_whole(tmp_path, suffix, dtype, axes):
@@ -203,7 +203,7 @@ def test_planes_are_written_like_the_whole(tmp_path, suffix, dtype, axes):
     write_planes(tmp_path / f"out{suffix}", iter(volume), template)
     picture = read_picture(tmp_path / f"out{suffix}")
     np.testing.assert_array_equal(picture.pixels, volume, strict=True)
-    if suffix not in (".npy", ".mat"):
+    if suffix != ".npy":
         assert (picture.axes, picture.spacing) == (axes, template.spacing)
 
 
