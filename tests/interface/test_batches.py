@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import tifffile
 from numba.core import event
 
 import nqrestore
@@ -117,6 +118,20 @@ def test_resume_skips_only_what_is_finished_and_unchanged(batch, statuses, table
     assert statuses("--resume") == ["ok", "skipped", "ok"]
     assert statuses("--resume --weight 0.1") == ["ok"] * 3
     assert statuses("--weight 0.1") == ["ok"] * 3
+
+
+def test_resume_sees_the_frames_in_a_scans_subfolder_but_not_its_own_output(command):
+    def save(view, value):
+        tifffile.imwrite(f"scan/views/{view}.tif", np.full((2, 8), value, np.float32))
+
+    line = "ct scan -o scan/out/volume.tif --algorithm direct --center 3.5 --resume"
+    Path("scan/views").mkdir(parents=True)
+    for view in range(6):
+        save(view, 1)
+    command(line)
+    assert "finished earlier" in command(line).stderr
+    save(0, 2)
+    assert "finished earlier" not in command(line).stderr
 
 
 def test_resume_distrusts_a_receipt_that_it_cannot_read(batch, statuses):

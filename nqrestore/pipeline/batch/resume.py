@@ -7,6 +7,7 @@ true receipt or none, and workers on different machines need no lock.
 import hashlib
 import os
 import pickle
+from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -92,10 +93,12 @@ def _key(path: Path, folder: Path) -> str:
 
 def _fingerprint(config: Config, inputs: Inputs) -> str:
     """Content stands in for names, so that a batch's folder can move and still resume."""
+    # They may lie within an input folder.
+    outputs = {path.resolve() for path in written_paths(config)}
 
     def content(file: NamedFile) -> str:
         path, member = split_name(file.name)
-        return "" if file.written else f"{_digest(path)}:{member}"
+        return "" if file.written else f"{_digest(path, outputs)}:{member}"
 
     settings = rename_files(config, content).model_dump(exclude=_INCIDENTAL)
     digest = hashlib.sha256(ascii((__version__, settings)).encode())
@@ -106,14 +109,19 @@ def _fingerprint(config: Config, inputs: Inputs) -> str:
 
 def _parts(path: Path) -> list[Path]:
     """The files behind a name: a folder's slices, both halves of a BART pair, or just itself."""
-    return sorted(path.iterdir()) if path.is_dir() else files_of(path)
+    if not path.is_dir():
+        return files_of(path)
+    # A CT scan may keep its frames in subfolders.
+    frames = (each for each in path.glob("*/*") if each.suffix.lower() in (".tif", ".tiff"))
+    return sorted([*path.iterdir(), *frames])
 
 
-def _digest(path: Path) -> str:
+def _digest(path: Path, without: Container[Path] = ()) -> str:
     """What cannot be read adds nothing; the job itself will say what is wrong with it."""
     digest = hashlib.sha256()
     with suppress(OSError):
-        for part in filter(Path.is_file, _parts(path)):
-            with part.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        for part in _parts(path):
+            if part.is_file() and part.resolve() not in without:
+                with part.open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
