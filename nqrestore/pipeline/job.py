@@ -139,7 +139,6 @@ def simulate_job(config: Config, inputs: Inputs | None = None) -> Picture:
     source = open_source(config, inputs or Inputs())
     measured = source.measured()
     if config.output:
-        is_picture = measured.axes == source.template.axes and config.degradation.kind != "radon"
-        depth = source.template.pixels.dtype if is_picture else None
+        depth = source.original.pixels.dtype if source.original else None
         write_picture(Path(config.output), measured, depth)
     return measured

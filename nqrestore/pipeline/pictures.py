@@ -40,7 +40,7 @@ class PictureSource(Source):
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
         self.config, settings = config, config.degradation
-        picture = inputs.input_picture(config)
+        self.original = picture = inputs.input_picture(config)
         self._layout = Layout(picture)
         spatial = self._layout.spatial
         name = getattr(settings, "psf", None)

@@ -11,7 +11,6 @@ from nqrestore.formats.depth import unit_ratio
 from nqrestore.formats.picture import aligned
 from nqrestore.operators.arrays import Array
 from nqrestore.pipeline.inputs import Inputs
-from nqrestore.pipeline.pictures import PictureSource
 from nqrestore.pipeline.quality import (
     Quality,
     decibels,
@@ -58,8 +57,8 @@ def load_reference(source: Source, inputs: Inputs) -> Reference | None:
     written = SUFFIXES.get(suffix_of(Path(config.output))) if config.output else None
     rounded = written is not None and not written.bare and depth.kind in "iu"
     peak = config.peak or default_peak(pixels)
-    if config.reference and isinstance(source, PictureSource):
-        ratio = unit_ratio(pixels, source.measured().pixels)
+    if config.reference and source.original:
+        ratio = unit_ratio(pixels, source.original.pixels)
         if ratio != 1:
             pixels, peak = pixels * ratio, peak * ratio
     return Reference(pixels.reshape(shape), template.axes, peak, depth if rounded else None)

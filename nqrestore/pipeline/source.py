@@ -36,6 +36,8 @@ class Source(ABC):
     count: int = 1
     #: The clean image of a simulation, shaped like the output.
     clean: Picture | None = None
+    #: The input as it was read, where it is a picture in the output's units.
+    original: Picture | None = None
     #: What `bounds: auto` stands for.
     bounds: Bounds | None = None
     #: Whether piece i is the output's plane i, so that each can go to disk as it is solved.
@@ -57,9 +59,9 @@ class Source(ABC):
     def embed(self, pixels: Array, index: int) -> Array:
         """A piece's image from floating pixels shaped like the whole output, for `init: FILE`."""
 
-    @abstractmethod
     def measured(self) -> Picture:
         """The data of a simulation, as the task's own command would read it from a file."""
+        raise NotImplementedError
 
     def region(self, index: int) -> Region:
         """Where a piece goes in the output."""

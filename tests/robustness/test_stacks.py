@@ -100,6 +100,15 @@ def test_a_png_reference_scores_a_float_input(tmp_path):
     assert scores[0].quality.psnr == pytest.approx(scores[1].quality.psnr)
 
 
+def test_an_8_bit_reference_scores_the_inpainting_of_16_bits():
+    levels, missing = np.rint(255 * VOLUME[0]).astype(np.uint8), np.eye(9, 10)
+    shallow, deep = (
+        nqrestore.inpaint(each, missing, **TV | {"scale": top}, weight=0.1, reference=levels)
+        for each, top in ((levels, 255), (levels * np.uint16(257), 65535))
+    )
+    assert deep.quality.psnr == pytest.approx(shallow.quality.psnr, abs=0.01)
+
+
 @pytest.mark.parametrize("kind", ["png", "tiff", "dicom", "nifti", "jpeg"])
 def test_real_files_come_back_equal_under_a_negligible_weight(real_data, tmp_path, kind):
     paths = sorted((real_data / "formats" / kind).iterdir())

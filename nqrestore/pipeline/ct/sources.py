@@ -123,10 +123,6 @@ class ScanSource(_Slices):
     def typical(self) -> Observation:
         return self.observe(self._fullest)
 
-    def measured(self) -> Picture:
-        rows = [self._sinograms[row][self._views] for row in self._rows]
-        return Picture(np.stack(rows, axis=1), "zyx")
-
 
 def _centered(scan: Scan, settings: RadonSettings, survey: Array) -> Geometry:
     geometry = geometry_of(scan, settings)
