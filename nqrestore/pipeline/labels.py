@@ -41,8 +41,11 @@ def segment_picture(picture: Picture) -> Segmentation:
         values.append(region_sums(image, regions) / areas[-1])
         first += len(areas[-1])
     numbers = labels.astype(np.min_scalar_type(first - 1))
+    placing = ("nifti", "fits") if axes == picture.axes else ()
+    # These headers place the picture in the world, and the labels must lie over it.
+    headers = {key: header for key, header in picture.headers.items() if key in placing}
     return Segmentation(
-        Picture(numbers, axes, spacing=picture.spacing, unit=picture.unit),
+        Picture(numbers, axes, spacing=picture.spacing, unit=picture.unit, headers=headers),
         np.concatenate(areas),
         np.concatenate(values, axis=1),
     )

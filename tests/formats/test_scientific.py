@@ -6,6 +6,7 @@ import imagecodecs
 import numpy as np
 import pytest
 
+import nqrestore
 from nqrestore.errors import InputError
 from nqrestore.formats.picture import Picture, with_pixels
 from nqrestore.formats.registry import check_writable, read_picture, write_picture
@@ -105,6 +106,16 @@ def test_nifti_keeps_its_header(tmp_path, suffix):
     write_picture(tmp_path / "fine.nii", with_pixels(picture, np.zeros((6, 8, 10, 2))))
     corner = [-0.5, -0.5, -0.5, 1]
     np.testing.assert_allclose(nibabel.load(tmp_path / "fine.nii").affine @ corner, affine @ corner)
+
+
+def test_labels_lie_where_their_nifti_volume_does(tmp_path):
+    affine = np.array([[0, -2, 0, 10], [1.5, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
+    halves = np.repeat([0.3, 7.7], 24).reshape(4, 4, 3)
+    nibabel.save(nibabel.Nifti1Image(halves, affine, dtype=np.int16), tmp_path / "in.nii")
+    nqrestore.denoise(tmp_path / "in.nii", labels=tmp_path / "labels.nii", algorithm="direct")
+    labels = nibabel.load(tmp_path / "labels.nii")
+    np.testing.assert_array_equal(labels.affine, affine)
+    np.testing.assert_array_equal(labels.dataobj, 1 + (halves > 1))
 
 
 def test_a_stack_goes_to_nifti_with_time_apart_from_depth(tmp_path):
