@@ -27,6 +27,9 @@ Count: TypeAlias = Annotated[int, Field(ge=1)]
 Share: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Keys: TypeAlias = tuple[str | int, ...]
 
+#: What a config holds in place of an array that was passed in from Python.
+ARRAY_NAME = r"<\w+>"
+
 
 @dataclass(frozen=True)
 class File:
@@ -36,8 +39,7 @@ class File:
     written: bool = False
 
     def names_file(self, value: object) -> bool:
-        # Angle brackets stand for an array that was passed in from Python.
-        pattern = rf"<\w+>|{self.unless}"
+        pattern = f"{ARRAY_NAME}|{self.unless}"
         return isinstance(value, str) and not re.fullmatch(pattern, value, re.IGNORECASE)
 
 

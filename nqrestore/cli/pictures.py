@@ -1,5 +1,8 @@
 """The commands that restore pictures."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from nqrestore.cli.options import Setting, Task
 
 _PSF_FORMS = "A file, gaussian:SIGMA[,SIGMA...][,size=N], disk:RADIUS or motion:LENGTH,DEGREES."
@@ -52,12 +55,18 @@ upscale = Task(
     needs="factor",
 ).command()
 
+
+def _segmenting(flags: Mapping[str, Any]) -> dict[str, object]:
+    blurred = flags["psf"] or flags["boundary"]
+    return {"segment": True, "degradation.kind": "blur"} if blurred else {"segment": True}
+
+
 segment = Task(
     "segment",
     "Restore and cut into flat regions, through a blur if one is given.\n\n"
     "Beside the label image goes LABELS.regions.csv, with each region's value and area.",
     "cells.png -o labels.png --psf gaussian:2",
-    lambda flags: {"segment": True} | ({"degradation.kind": "blur"} if flags["psf"] else {}),
+    _segmenting,
     [_PSF, _BOUNDARY],
     outputs=[
         Setting("-o --output", "labels", "LABELS", "Where the label image goes."),

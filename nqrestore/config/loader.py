@@ -88,6 +88,8 @@ def _read(source: ConfigSource, overrides: Sequence[Override]) -> Origins:
     if not isinstance(document.values, Mapping):
         raise InputError(
             f"{path}:1: a config is a list of `key: value` lines, such as `input: a.png`."
+            if path
+            else f"A config is a mapping or a file's name, not {type(source).__name__}."
         )
     return Origins(path, document, overrides)
 

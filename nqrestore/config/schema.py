@@ -48,6 +48,10 @@ def _ordered(bounds: Bounds | Auto | None) -> Bounds | Auto | None:
     return bounds
 
 
+def _start_in_lower_case(init: str) -> str:
+    return init.lower() if init.lower() in STARTS.split("|") else init
+
+
 def _known_version(version: int) -> int:
     if version != VERSION:
         raise ValueError(f"this nqrestore reads version {VERSION}. Upgrade it to read {version}.")
@@ -120,7 +124,7 @@ class Config(Section):
         Parameters.model_construct()
     )
     #: The starting image: observed, direct, flat, zero, random, least-squares or a file.
-    init: Annotated[str, File(STARTS)] = "auto"
+    init: Annotated[str, AfterValidator(_start_in_lower_case), File(STARTS)] = "auto"
     #: End by refitting each flat region's value to the data.
     refit: bool | Auto = "auto"
     #: The solver's number type.

@@ -74,10 +74,7 @@ def read_array(name: str | Path) -> Array:
 def read_matrix(name: str | Path) -> Any:
     """A matrix: a dense array, or a scipy CSR array where the file stores it sparse."""
     content = _read(name)
-    matrix = content.tocsr() if hasattr(content, "tocsr") else _dense(name, content)
-    if matrix.ndim != 2:
-        raise InputError(f"{name} has {matrix.ndim} axes, but a matrix must have two.")
-    return matrix
+    return content.tocsr() if hasattr(content, "tocsr") else _dense(name, content)
 
 
 def _read(name: str | Path) -> Any:

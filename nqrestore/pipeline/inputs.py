@@ -24,6 +24,7 @@ from nqrestore.formats.picture import (
 )
 from nqrestore.formats.registry import read_array, read_matrix, read_picture
 from nqrestore.operators.arrays import Array
+from nqrestore.sections import ARRAY_NAME
 
 _PHANTOM_SIZES = range(2, 8193)
 
@@ -36,6 +37,11 @@ class Inputs:
 
     def holds(self, name: str) -> bool:
         """Whether the name stands for an array in memory."""
+        if name not in self.arrays and re.fullmatch(ARRAY_NAME, name):
+            raise InputError(
+                f"{name} stands for an array that was passed in from Python, which a config does "
+                "not keep. Give the array again, or a file's name in its place."
+            )
         return name in self.arrays
 
     def picture(self, name: str, axes: str | None = None, seed: int = 0) -> Picture:
@@ -55,12 +61,15 @@ class Inputs:
         return numeric(self.arrays[name]) if self.holds(name) else read_array(name)
 
     def matrix(self, name: str) -> Any:
-        return self.arrays[name] if self.holds(name) else read_matrix(name)
+        matrix = self.arrays[name] if self.holds(name) else read_matrix(name)
+        if matrix.ndim != 2:
+            raise InputError(f"{name} has {matrix.ndim} axes, but a matrix must have two.")
+        return matrix
 
     def input_picture(self, config: Config) -> Picture:
         """The config's input, with the axes and the pixel size that it states."""
         seed = config.simulate.seed if config.simulate else 0
-        picture = self.picture(str(config.input), config.axes, seed)
+        picture = self.picture(config.input, config.axes, seed)
         return with_pixel_size(picture, config.pixel_size)
 
     def psf(self, name: str, picture: Picture) -> Array:

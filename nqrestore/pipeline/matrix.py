@@ -43,7 +43,7 @@ class MatrixSource(Source):
             random = np.random.default_rng(config.simulate.seed)
             data = add_noise(exact, config.simulate, self.clean, random)
         else:
-            data = inputs.array(str(config.input))
+            data = inputs.array(config.input)
         if data.size != rows:
             raise InputError(
                 f"The matrix has {rows} rows, but the input has {data.size} values. "

@@ -101,7 +101,7 @@ class PieceSolver:
     @cached_property
     def _start_pixels(self) -> Array | None:
         name, shape = self.config.init, self.source.template.pixels.shape
-        if re.fullmatch(STARTS, name, re.IGNORECASE):
+        if re.fullmatch(STARTS, name):
             return None
         pixels = self.inputs.picture(name).pixels
         if pixels.shape != shape or not np.isfinite(pixels).all():

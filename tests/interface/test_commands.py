@@ -214,6 +214,35 @@ def test_python_gives_what_the_command_writes(job, command):
     assert np.array_equal(nqrestore.run(result.config).image, result.image)
 
 
+def test_the_config_of_a_job_on_an_array_asks_for_the_array_again():
+    image = np.eye(8)
+    result = nqrestore.denoise(image, regularizer="tv", weight=0.1)
+    with pytest.raises(nqrestore.InputError, match="Give the array again"):
+        nqrestore.run(result.config)
+    assert np.array_equal(nqrestore.run(result.config, input=image).image, result.image)
+
+
+@pytest.mark.parametrize(
+    ("config", "cause"),
+    [
+        (["job.yaml"], "mapping or a file's name, not list"),
+        ({"input": np.ones(3), "degradation": {"kind": "matrix", "matrix": [1, 2, 3]}}, "have two"),
+    ],
+)
+def test_python_names_what_is_wrong_with_its_arguments(config, cause):
+    with pytest.raises(nqrestore.InputError, match=cause):
+        nqrestore.run(config)
+
+
+def test_a_start_is_named_in_any_letter_case():
+    assert nqrestore.denoise(np.eye(8), algorithm="direct", init="Auto").config.init == "direct"
+
+
+def test_a_boundary_alone_asks_for_its_psf(job, command):
+    refusal = command("segment in/a.png -o labels.png --boundary reflect", 2)
+    assert "psf: is required" in refusal.stderr
+
+
 @pytest.mark.parametrize("name", cli.commands)
 def test_every_help_has_an_example_that_parses(command, name):
     examples = command(f"{name} --help").stdout.partition("Example")[2].splitlines()[1:]

@@ -24,7 +24,7 @@ _TRANSPOSE = "If it is stored as (detector, angle), add --preset scikit-image, -
 
 def open_scan(config: Config, settings: RadonSettings, inputs: Inputs) -> Scan:
     """The input in the order (angle, row, detector), with an angle for every view."""
-    name = str(config.input)
+    name = config.input
     if inputs.holds(name):
         scan = Scan("bare array", in_memory(inputs.array(name)))
     else:

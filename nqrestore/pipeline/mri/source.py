@@ -39,7 +39,7 @@ class KspaceSource(Source):
         if config.simulate:
             scan, self.clean = simulate_scan(config, self._settings, inputs)
         else:
-            scan = load_scan(str(config.input), self._settings, config.axes, inputs, config.seed)
+            scan = load_scan(config.input, self._settings, config.axes, inputs, config.seed)
         scan = without_oversampling(scan)
 
         #: The output's axis for each series axis, and then for each image axis.
