@@ -122,6 +122,7 @@ def joint_history(histories: Sequence[list[Record]], sizes: Sequence[int]) -> li
     for row in range(max(len(history) for history, _ in solved)):
         records = [history[min(row, len(history) - 1)] for history, _ in solved]
         errors = [10 ** (-each.psnr / 10) for each in records if each.psnr is not None]
+        surrogates = [each.surrogate for each in records if each.surrogate is not None]
         joint.append(
             Record(
                 iteration=max(each.iteration for each in records),
@@ -132,6 +133,7 @@ def joint_history(histories: Sequence[list[Record]], sizes: Sequence[int]) -> li
                 regularizer=math.fsum(each.regularizer for each in records),
                 change=max(each.change for each in records),
                 psnr=decibels(1, float(shares @ errors)) if errors else None,
+                surrogate=math.fsum(surrogates) if len(surrogates) == len(records) else None,
             )
         )
     return joint

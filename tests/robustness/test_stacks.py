@@ -93,6 +93,13 @@ def test_nan_and_infinity_are_missing_data(psf):
     np.testing.assert_allclose(filled, whole, atol=0.1)
 
 
+def test_the_log_of_several_frames_sums_their_surrogates():
+    settings = TV | {"weight": 0.1, "algorithm": {"kind": "irpam", "max_iterations": 3}}
+    alone = [nqrestore.denoise(frame, **settings).history[-1].surrogate for frame in VOLUME]
+    joint = nqrestore.denoise(VOLUME, axes="tyx", **settings).history[-1]
+    assert joint.surrogate == pytest.approx(sum(alone))
+
+
 def test_a_png_reference_scores_a_float_input(tmp_path):
     levels = np.rint(255 * VOLUME[0]).astype(np.uint8)
     references = (save(tmp_path / "clean.png", levels, "yx"), levels / 255)
