@@ -1,14 +1,16 @@
 """Writing a file so that it is either complete or not there."""
 
 import errno
+import gzip
 import hashlib
 import os
 import secrets
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from nqrestore.errors import InputError
 
@@ -34,6 +36,16 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+@contextmanager
+def replacing_gzipped(path: Path) -> Iterator[BinaryIO | gzip.GzipFile]:
+    """The same as an open file, which compresses if the name ends in .gz."""
+    with replacing(path) as temporary, temporary.open("wb") as raw:
+        # With no name and no date in it, equal content gives equal bytes.
+        compressed = path.suffix.lower() == ".gz"
+        with gzip.GzipFile("", "wb", 1, raw, mtime=0) if compressed else nullcontext(raw) as file:
+            yield file
 
 
 def check_replaceable(path: Path) -> None:

@@ -1,10 +1,9 @@
 """FITS images. Rows keep the file's order, so that pixel coordinates and the WCS stay valid."""
 
-import gzip
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from astropy.io import fits
 
 from nqrestore import __version__
 from nqrestore.errors import InputError
-from nqrestore.formats.atomic import replacing
+from nqrestore.formats.atomic import replacing_gzipped
 from nqrestore.formats.members import Member
 from nqrestore.formats.picture import Picture, picture_from_array
 
@@ -88,13 +87,7 @@ def write_fits(path: Path, picture: Picture) -> None:
     if picture.axes != _axes({}, pixels.ndim):
         header["NQAXES"] = (picture.axes, "axes, slowest first")
     header.add_history(f"Restored with nqrestore {__version__}")
-    compressed = path.suffix.lower() == ".gz"
-    with (
-        warnings.catch_warnings(action="ignore"),
-        replacing(path) as temporary,
-        temporary.open("wb") as raw,
-        gzip.GzipFile("", "wb", 1, raw, mtime=0) if compressed else nullcontext(raw) as file,
-    ):
+    with warnings.catch_warnings(action="ignore"), replacing_gzipped(path) as file:
         unit = fits.PrimaryHDU(np.ascontiguousarray(pixels), header)
         unit.writeto(file, output_verify="silentfix+ignore")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, warn
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.picture import SPATIAL, Picture, arranged
 from nqrestore.operators.arrays import Array
@@ -39,6 +39,18 @@ def from_samples(samples: Array, headers: dict[str, Any]) -> Picture:
     if count < 3:
         return Picture(samples[..., 0], "yx", alpha, headers=headers)
     return Picture(samples[..., :3], "yxc", alpha, headers=headers)
+
+
+def grey_if_plain(samples: Array) -> Array:
+    """A palette's RGB or RGBA samples, as grey with any alpha if they hold no colour."""
+    plain = np.all(samples[..., :3] == samples[..., :1])
+    return np.delete(samples, [1, 2], axis=-1) if plain else samples
+
+
+def without_alpha(path: Path, picture: Picture) -> Picture:
+    if picture.alpha is not None:
+        warn(f"{path} holds no alpha, so it was left out. Use .png or .tif to keep it.")
+    return replace(picture, alpha=None)
 
 
 def to_samples(picture: Picture) -> Array:

@@ -40,6 +40,13 @@ def load(dataset: Any) -> Array:
     return result
 
 
+def text_of(value: Any) -> str:
+    """Writers store text as str or bytes, alone or in a list."""
+    parts = () if value is None else np.ravel(value).tolist()
+    texts = (part.decode(errors="replace") if isinstance(part, bytes) else part for part in parts)
+    return ":".join(str(text).strip() for text in texts)
+
+
 def describe_dataset(dataset: Any) -> Member:
     """A numeric dataset's shape and type."""
     return Member(dataset.shape, "complex" if dataset.dtype.names else dataset.dtype.name)
@@ -65,22 +72,16 @@ def read_hdf5(path: Path, member: str) -> Array | Picture:
     with open_hdf5(path) as file:
         dataset = file[member]
         values, attributes = load(dataset), dataset.attrs
-        axes = _text(attributes.get("axes")).lower()
+        axes = text_of(attributes.get("axes")).lower()
         if axes.isalpha() and len(set(axes)) == len(axes) == values.ndim and "x" in axes:
             steps = zip(axes, np.ravel(attributes.get("spacing", ())), strict=False)
             spacing = {letter: float(step) for letter, step in steps if step > 0}
-            unit = _text(attributes.get("unit")) or None
+            unit = text_of(attributes.get("unit")) or None
             return Picture(values, axes, spacing=spacing, unit=unit)
         voxel = np.ravel(attributes.get("element_size_um", ())).tolist()
         if len(voxel) == values.ndim == 3 and min(voxel) > 0:
             return Picture(values, SPATIAL, None, dict(zip(SPATIAL, voxel, strict=True)), "um")
         return values
-
-
-def _text(attribute: object) -> str:
-    if isinstance(attribute, bytes):
-        return attribute.decode(errors="replace")
-    return attribute if isinstance(attribute, str) else ""
 
 
 def write_hdf5(path: Path, picture: Picture) -> None:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.hdf5 import describe_dataset, load, open_hdf5
+from nqrestore.formats.hdf5 import describe_dataset, load, open_hdf5, text_of
 from nqrestore.formats.limits import check_size, decoding
 from nqrestore.formats.members import Member
 from nqrestore.formats.picture import Picture
@@ -110,8 +110,7 @@ def _numbered(items: list[Any]) -> dict[str, Any]:
 
 
 def _class_of(node: Any) -> str:
-    name = node.attrs.get("MATLAB_class", "")
-    return name.decode() if isinstance(name, bytes) else str(name)
+    return text_of(node.attrs.get("MATLAB_class"))
 
 
 def _tree(node: Any) -> Any:

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nqrestore.errors import warn
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.flat import from_samples
+from nqrestore.formats.flat import from_samples, without_alpha
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
 from nqrestore.operators.arrays import Array
@@ -45,9 +44,7 @@ def read_netpbm(path: Path) -> Picture:
 
 def write_netpbm(path: Path, picture: Picture) -> None:
     """Write binary PGM or PPM, keeping the input's maximum level if the values stay within it."""
-    pixels = picture.pixels
-    if picture.alpha is not None:
-        warn(f"{path} holds no alpha, so it was left out. Use .png or .tif to keep it.")
+    pixels = without_alpha(path, picture).pixels
     top = np.iinfo(pixels.dtype).max
     maximum = picture.headers.get("maximum", top)
     if pixels.max() > maximum or (maximum > 255) != (top > 255):

@@ -1,7 +1,5 @@
 """NIfTI-1 and NIfTI-2 volumes, in the file's own order of axes: x, y, z, then time."""
 
-import gzip
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +7,7 @@ import nibabel
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
-from nqrestore.formats.atomic import replacing
+from nqrestore.formats.atomic import replacing_gzipped
 from nqrestore.formats.flat import MILLIMETRES
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture, arranged
@@ -53,12 +51,7 @@ def write_nifti(path: Path, picture: Picture) -> None:
     image = _image_class(isinstance(header, nibabel.Nifti2Header))(
         voxels, affine, header, dtype=voxels.dtype
     )
-    compressed = path.suffix.lower() == ".gz"
-    with (
-        replacing(path) as temporary,
-        temporary.open("wb") as raw,
-        gzip.GzipFile("", "wb", 1, raw, mtime=0) if compressed else nullcontext(raw) as file,
-    ):
+    with replacing_gzipped(path) as file:
         image.to_stream(file)
 
 

@@ -1,7 +1,6 @@
 """The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF."""
 
 import io
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,11 @@ from nqrestore.formats.flat import (
     dots_per_inch,
     flattened,
     from_samples,
+    grey_if_plain,
     split_exif,
     to_samples,
     upright,
+    without_alpha,
 )
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
@@ -46,8 +47,8 @@ def _picture(path: Path, image: Image.Image) -> Picture:
     grey = image.mode in ("1", "L", "LA")
     mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
     samples = np.array(image if image.mode == mode else image.convert(mode))
-    if image.mode == "P" and np.all(samples[..., :3] == samples[..., :1]):
-        samples = np.delete(samples, [1, 2], axis=-1)
+    if image.mode == "P":
+        samples = grey_if_plain(samples)
     orientation, exif = split_exif(image.info.get("exif"))
     dpi = tuple(float(dots) for dots in image.info.get("dpi", ()))
     headers = {
@@ -72,9 +73,8 @@ def check_photo(path: Path, template: Picture) -> None:
 def write_photo(path: Path, picture: Picture) -> None:
     """Write with as little loss as the format allows."""
     name = _pillow_format(path)
-    if picture.alpha is not None and name != "WEBP":
-        warn(f"{path} holds no alpha, so it was left out. Use .png or .tif to keep it.")
-        picture = replace(picture, alpha=None)
+    if name != "WEBP":
+        picture = without_alpha(path, picture)
     dpi = dots_per_inch(picture)
     metadata = {
         "icc_profile": picture.headers.get("icc"),

@@ -1,10 +1,11 @@
 """An array with what its file said about it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nqrestore.errors import InputError
 from nqrestore.formats.limits import describe_shape
@@ -45,6 +46,11 @@ def picture_from_array(array: Array, axes: str | None = None) -> Picture:
         raise InputError(f"The array has no pixels: its shape is {describe_shape(pixels.shape)}.")
     pixels = np.atleast_1d(pixels)
     return Picture(pixels, _checked_axes(axes or _guess_axes(pixels.shape), pixels.shape))
+
+
+def blank(shape: Sequence[int], dtype: DTypeLike = np.float32) -> Array:
+    """Zeros that take no memory, as the pixels of a template."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def numeric(array: Array) -> Array:

@@ -7,11 +7,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import imagecodecs
-import numpy as np
 
 from nqrestore.errors import warn
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.flat import dots_per_inch, from_samples, split_exif, to_samples, upright
+from nqrestore.formats.flat import (
+    dots_per_inch,
+    from_samples,
+    grey_if_plain,
+    split_exif,
+    to_samples,
+    upright,
+)
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
 
@@ -36,8 +42,8 @@ def read_png(path: Path) -> Picture:
     if b"acTL" in chunks:
         warn(f"{path} is animated, and only its first frame is read.")
     samples = imagecodecs.png_decode(data)
-    if colour_type == _PALETTE and np.all(samples[..., :3] == samples[..., :1]):
-        samples = np.delete(samples, [1, 2], axis=-1)
+    if colour_type == _PALETTE:
+        samples = grey_if_plain(samples)
     orientation, exif = split_exif(chunks.get(b"eXIf"))
     headers = {
         "icc": _profile(chunks.get(b"iCCP", b"")),

@@ -10,7 +10,7 @@ from nqrestore.config.schema import Config
 from nqrestore.degradations.observation import Observation
 from nqrestore.degradations.starts import least_squares
 from nqrestore.errors import InputError
-from nqrestore.formats.picture import SPATIAL, Picture, picture_from_array
+from nqrestore.formats.picture import SPATIAL, Picture, blank, picture_from_array
 from nqrestore.operators.arrays import Array
 from nqrestore.operators.matrix import Matrix
 from nqrestore.pipeline.inputs import Inputs
@@ -35,8 +35,7 @@ class MatrixSource(Source):
                 f"{shape}. Set `degradation.shape` to the image's shape."
             )
         self._operator = Matrix(matrix, (1, *shape))
-        blank = np.broadcast_to(np.float32(0), shape)
-        self.template = self.clean or Picture(blank, SPATIAL[-len(shape) :])
+        self.template = self.clean or Picture(blank(shape), SPATIAL[-len(shape) :])
 
         if self.clean and config.simulate:
             exact = self._operator.forward(self.clean.pixels[None].astype(np.float64))

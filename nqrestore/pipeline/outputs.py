@@ -12,7 +12,7 @@ from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable
 from nqrestore.formats.catalog import suffix_of
 from nqrestore.formats.names import files_of, split_name
-from nqrestore.formats.picture import Picture
+from nqrestore.formats.picture import Picture, blank
 from nqrestore.formats.registry import check_writable, write_picture
 from nqrestore.pipeline.labels import check_lossless, table_path, write_segmentation
 from nqrestore.pipeline.records import log_path, record_path, write_log, write_record
@@ -60,9 +60,9 @@ def check_formats(config: Config, template: Picture) -> None:
         check_writable(Path(config.output), template)
     if config.labels:
         sizes = {axis: size for axis, size in template.sizes.items() if axis != "c"}
-        blank = np.broadcast_to(np.uint8(0), tuple(sizes.values()))
+        labels = Picture(blank(list(sizes.values()), np.uint8), "".join(sizes))
         check_lossless(Path(config.labels))
-        check_writable(Path(config.labels), Picture(blank, "".join(sizes)))
+        check_writable(Path(config.labels), labels)
 
 
 def partial_name(name: str | None) -> str | None:

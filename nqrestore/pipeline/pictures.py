@@ -18,7 +18,7 @@ from nqrestore.degradations.pictures import (
     observe_plain,
 )
 from nqrestore.errors import InputError, warn
-from nqrestore.formats.picture import SPATIAL, Picture, aligned, with_pixels
+from nqrestore.formats.picture import SPATIAL, Picture, aligned, blank, with_pixels
 from nqrestore.operators.arrays import Array
 from nqrestore.operators.blur import margins
 from nqrestore.pipeline.inputs import Inputs
@@ -205,7 +205,7 @@ def _regridded(picture: Picture, factors: dict[str, int], *, finer: bool) -> Pic
         return picture
     ratios = {a: factors.get(a, 1) ** (1 if finer else -1) for a in picture.axes}
     shape = tuple(round(size * ratios[axis]) for axis, size in picture.sizes.items())
-    return with_pixels(picture, np.broadcast_to(np.zeros((), picture.pixels.dtype), shape))
+    return with_pixels(picture, blank(shape, picture.pixels.dtype))
 
 
 def _sparse(extent: slice, count: int) -> slice:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nqrestore.errors import InputError
 from nqrestore.formats.ct.scan import Block, Scan, Stack, stack_of
-from nqrestore.formats.hdf5 import open_hdf5
+from nqrestore.formats.hdf5 import open_hdf5, text_of
 from nqrestore.formats.limits import decoding
 from nqrestore.operators.arrays import Array
 
@@ -27,7 +27,7 @@ def dataset_stack(path: Path, name: str) -> Stack:
         dataset = _required(path, file, name)
         _check_sources(path, dataset)
         stack = stack_of(dataset.shape, dataset.dtype, fetch)
-        names = _text(dataset.attrs.get("axes")).split(":")
+        names = text_of(dataset.attrs.get("axes")).split(":")
     axes = "".join(each if each in ("x", "y") else "a" for each in names)
     described = "x" in axes and len(set(axes)) == len(axes) == len(stack.stored_shape)
     return replace(stack, axes=axes) if described else stack
@@ -74,7 +74,7 @@ def _nxtomo_entries(file: Any) -> list[str]:
     def is_nxtomo(name: str) -> bool:
         field = file.get(f"{name}/definition")
         stored = file[name].attrs.get("definition") if field is None else field[()]
-        return _text(stored) == "NXtomo"
+        return text_of(stored) == "NXtomo"
 
     # An entry that serves several techniques keeps the scan in a subentry.
     return [
@@ -139,11 +139,4 @@ def _degrees(dataset: Any) -> Array:
 
 
 def _unit(dataset: Any) -> str:
-    return _text(dataset.attrs.get("units", dataset.attrs.get("unit")))
-
-
-def _text(value: Any) -> str:
-    """Writers store text as str or bytes, alone or in a list."""
-    parts = () if value is None else np.ravel(value).tolist()
-    texts = (part.decode(errors="replace") if isinstance(part, bytes) else part for part in parts)
-    return ":".join(str(text).strip() for text in texts)
+    return text_of(dataset.attrs.get("units", dataset.attrs.get("unit")))

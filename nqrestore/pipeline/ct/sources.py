@@ -12,7 +12,7 @@ from nqrestore.degradations.ct.observe import margin_for_object, observe_sinogra
 from nqrestore.degradations.observation import Observation
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.ct.scan import Scan, in_memory
-from nqrestore.formats.picture import Picture
+from nqrestore.formats.picture import Picture, blank
 from nqrestore.operators.arrays import Array, Shape
 from nqrestore.operators.ct.geometry import Geometry, Grid
 from nqrestore.operators.ct.radon import Radon, covering_detectors
@@ -106,14 +106,14 @@ class ScanSource(_Slices):
         return np.asarray(np.mean(sinograms, axis=0))
 
     def _template(self, shape: Shape, scan: Scan, config: Config) -> Picture:
-        blank, axes = np.broadcast_to(np.float32(0), shape), "zyx"[-len(shape) :]
+        axes = "zyx"[-len(shape) :]
         if scan.pixel_size is None:
-            return Picture(blank, axes)
+            return Picture(blank(shape), axes)
         spacing = dict.fromkeys(axes, self._pixel)
         if "z" in axes:
             aspect = np.ravel(config.pixel_size or scan.pixel_size)[0] / scan.pixel_size
             spacing["z"] *= float(aspect * (self._rows[1] - self._rows[0]))
-        return Picture(blank, axes, spacing=spacing, unit=scan.unit)
+        return Picture(blank(shape), axes, spacing=spacing, unit=scan.unit)
 
     def observe(self, index: int) -> Observation:
         sinogram = self._sinograms[self._rows[index]][self._views]
@@ -144,8 +144,8 @@ class SimulatedSource(_Slices):
         if len(shape) not in (2, 3) or "c" in clean.axes or np.iscomplexobj(clean.pixels):
             raise InputError("A CT scan is simulated from a grey picture or volume. Give one.")
         detectors = settings.detectors or covering_detectors(shape[-2:])
-        blank = np.broadcast_to(0.0, (settings.view_count or _SIMULATED_VIEWS, detectors))
-        scan = with_settings(Scan("simulation", in_memory(blank)), config, settings, inputs)
+        empty = in_memory(blank((settings.view_count or _SIMULATED_VIEWS, detectors)))
+        scan = with_settings(Scan("simulation", empty), config, settings, inputs)
         geometry = geometry_of(scan, settings)
         geometry = geometry.views(chosen(settings.views, len(geometry.angles), "views"))
         operator = Radon(geometry, Grid(shape[-2:], PRESETS[settings.preset].shift(shape[-1])))

@@ -16,7 +16,7 @@ from nqrestore.errors import InputError
 from nqrestore.formats.mri.bart import default_dimensions
 from nqrestore.formats.mri.scan import Scan
 from nqrestore.formats.names import is_bart
-from nqrestore.formats.picture import SPATIAL, Picture
+from nqrestore.formats.picture import SPATIAL, Picture, blank
 from nqrestore.operators.arrays import Array, Shape, from_complex, magnitudes, to_complex
 from nqrestore.operators.fourier import resize_centred
 from nqrestore.pipeline.inputs import Inputs, with_pixel_size
@@ -141,9 +141,9 @@ class KspaceSource(Source):
         dtype = np.dtype(np.complex64 if self._settings.complex else np.float32)
         if self.clean is not None and not self._settings.complex:
             dtype = self.clean.pixels.dtype
-        blank = np.broadcast_to(np.zeros((), dtype), [size for _, size in axes])
+        pixels = blank([size for _, size in axes], dtype)
         unit = "mm" if scan.spacing and self.clean is None else None
-        template = Picture(blank, "".join(a for a, _ in axes), spacing=scan.spacing, unit=unit)
+        template = Picture(pixels, "".join(a for a, _ in axes), spacing=scan.spacing, unit=unit)
         return with_pixel_size(template, self.config.pixel_size)
 
 
