@@ -9,20 +9,26 @@ from nqrestore.operators.fourier import central
 _DENSE_RADIUS = 0.25
 
 
-def random_mask(shape: Shape, fraction: float, rng: np.random.Generator, center: int = 1) -> Array:
+def random_mask(
+    shape: Shape, fraction: float, random: np.random.Generator, center: int = 1
+) -> Array:
     """A fraction of all points, drawn uniformly around a full central block."""
-    return _draw(np.ones(shape), fraction, center, rng)
+    return _draw(np.ones(shape), fraction, center, random)
 
 
-def points_mask(shape: Shape, fraction: float, rng: np.random.Generator, center: int = 1) -> Array:
+def points_mask(
+    shape: Shape, fraction: float, random: np.random.Generator, center: int = 1
+) -> Array:
     """A fraction of all points, denser towards a full central block."""
     squared_radius = sum(axis**2 for axis in _coordinates(shape))
-    return _draw(np.asarray(1 / (1 + squared_radius / _DENSE_RADIUS**2)), fraction, center, rng)
+    return _draw(np.asarray(1 / (1 + squared_radius / _DENSE_RADIUS**2)), fraction, center, random)
 
 
-def lines_mask(shape: Shape, fraction: float, rng: np.random.Generator, center: int = 1) -> Array:
+def lines_mask(
+    shape: Shape, fraction: float, random: np.random.Generator, center: int = 1
+) -> Array:
     """A fraction of the columns, denser towards a full central band."""
-    return np.broadcast_to(points_mask(shape[-1:], fraction, rng, center), shape).copy()
+    return np.broadcast_to(points_mask(shape[-1:], fraction, random, center), shape).copy()
 
 
 def regular_mask(shape: Shape, step: int, center: int = 1) -> Array:
@@ -59,9 +65,9 @@ def _coordinates(shape: Shape) -> tuple[Array, ...]:
     return np.ix_(*((np.arange(size) - size // 2) / (size / 2) for size in shape))
 
 
-def _draw(density: Array, fraction: float, center: int, rng: np.random.Generator) -> Array:
+def _draw(density: Array, fraction: float, center: int, random: np.random.Generator) -> Array:
     """The central block, and then points in the order of an exponential race at these rates."""
-    arrival = rng.exponential(size=density.shape) / density
+    arrival = random.exponential(size=density.shape) / density
     block = central(density.shape, tuple(min(center, size) for size in density.shape))
     arrival[block] = -1
     count = max(round(fraction * density.size), arrival[block].size, 1)

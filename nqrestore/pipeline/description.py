@@ -13,7 +13,7 @@ from nqrestore.formats.registry import identify, list_members, read_picture
 from nqrestore.operators.arrays import Array
 from nqrestore.pipeline.ct.description import describe_ct
 from nqrestore.pipeline.layout import Layout
-from nqrestore.pipeline.mri import describe_mri
+from nqrestore.pipeline.mri.description import describe_mri
 
 _AXES = {"x": "columns", "y": "rows", "z": "slices", "c": "colours", "t": "times", "k": "channels"}
 _HEADERS = {

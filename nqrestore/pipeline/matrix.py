@@ -67,7 +67,3 @@ class MatrixSource(Source):
 
     def measured(self) -> Picture:
         return picture_from_array(self._data[0])
-
-
-def open_source(config: Config, inputs: Inputs) -> Source:
-    return MatrixSource(config, inputs)

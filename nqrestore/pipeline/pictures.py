@@ -235,7 +235,3 @@ def _without_missing(picture: Picture, settings: MaskSettings, inputs: Inputs) -
                 f"{shape}. Give a mask of the input's size."
             )
     return replace(picture, pixels=np.where(missing, np.float32("nan"), picture.pixels))
-
-
-def open_source(config: Config, inputs: Inputs) -> Source:
-    return PictureSource(config, inputs)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from importlib import import_module
+from pkgutil import resolve_name
 from types import EllipsisType
 from typing import TypeAlias
 
@@ -19,11 +19,11 @@ Region: TypeAlias = tuple[int | slice | EllipsisType, ...]
 
 # Imported on demand: a photograph should not wait for HDF5 or the NUFFT.
 _OPENERS = {
-    "fourier": "nqrestore.pipeline.mri",
-    "radon": "nqrestore.pipeline.ct",
-    "matrix": "nqrestore.pipeline.matrix",
+    "fourier": "nqrestore.pipeline.mri.source:KspaceSource",
+    "radon": "nqrestore.pipeline.ct.source:open_slices",
+    "matrix": "nqrestore.pipeline.matrix:MatrixSource",
 }
-_PICTURES = "nqrestore.pipeline.pictures"
+_PICTURES = "nqrestore.pipeline.pictures:PictureSource"
 
 
 class Source(ABC):
@@ -96,6 +96,6 @@ def robust_peak(values: Array) -> float:
 
 
 def open_source(config: Config, inputs: Inputs) -> Source:
-    module = import_module(_OPENERS.get(config.degradation.kind, _PICTURES))
-    source: Source = module.open_source(config, inputs)
+    opener = resolve_name(_OPENERS.get(config.degradation.kind, _PICTURES))
+    source: Source = opener(config, inputs)
     return source

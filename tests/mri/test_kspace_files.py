@@ -8,7 +8,7 @@ from scipy.io import savemat
 import nqrestore
 from nqrestore.errors import InputError, InputWarning
 from nqrestore.formats.cfl import read_all_dimensions, write_cfl
-from nqrestore.pipeline.mri import describe_mri
+from nqrestore.pipeline.mri.description import describe_mri
 from tests.mri.scans import (
     along,
     coil_kspace,

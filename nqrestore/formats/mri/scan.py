@@ -12,7 +12,7 @@ from nqrestore.operators.arrays import Array, Shape
 class Scan:
     """Raw k-space, and what its file says about the image."""
 
-    format: str
+    title: str
     #: (*series, coil, *points), zero where nothing was measured. The points are a centred grid,
     #: unless there is a trajectory.
     kspace: Array

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nqrestore.formats.ct.reader import read_described_scan, read_scan
+from nqrestore.formats.ct.reading import read_described_scan, read_scan
 from nqrestore.formats.ct.scan import Stack
 from nqrestore.formats.limits import describe_shape
 from nqrestore.pipeline.ct.geometry import pixel_at_axis
@@ -34,7 +34,7 @@ def describe_ct(name: str | Path) -> dict[str, str] | None:
     }
     if scan.pixel_size is not None:
         facts["pixel at the axis"] = f"{pixel_at_axis(scan):.4g} {unit}".strip()
-    return facts | {"command": f"nqrestore ct {name} -o slices.tif"}
+    return facts
 
 
 def _count(stack: Stack | None) -> str:

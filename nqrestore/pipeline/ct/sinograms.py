@@ -9,7 +9,7 @@ from nqrestore.config.schema import Config
 from nqrestore.degradations.ct import checks
 from nqrestore.degradations.ct.counts import fill_dead, line_integrals, open_beam, without_stripes
 from nqrestore.errors import InputError, warn
-from nqrestore.formats.ct.reader import as_fields, read_scan, read_stack
+from nqrestore.formats.ct.reading import as_fields, read_scan, read_stack
 from nqrestore.formats.ct.scan import Scan, Stack, in_memory
 from nqrestore.formats.limits import describe_shape
 from nqrestore.operators.arrays import Array

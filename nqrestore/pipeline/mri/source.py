@@ -159,7 +159,3 @@ def _receiver(scan: Scan, brightest: Array, settings: FourierSettings) -> Receiv
     matrix, sigma = white or (np.eye(scan.coils), None)
     reference = strongest_combinations(covariance(brightest), 1)[0]
     return Receiver(matrix, reference, sigma, settings.virtual_coils)
-
-
-def open_source(config: Config, inputs: Inputs) -> Source:
-    return KspaceSource(config, inputs)

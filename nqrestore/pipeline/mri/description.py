@@ -20,7 +20,7 @@ def describe_mri(name: str | Path, axes: str | None = None) -> dict[str, str] | 
     scan = load_scan(str(name), FourierSettings(), axes, Inputs())
     series = zip(scan.series, scan.series_shape, strict=True)
     counts = ", ".join(f"{size} {_SERIES.get(axis, f'along {axis}')}" for axis, size in series)
-    lines = {"k-space": f"{describe_shape(scan.points)} ({scan.format})", "coils": str(scan.coils)}
+    lines = {"k-space": f"{describe_shape(scan.points)} ({scan.title})", "coils": str(scan.coils)}
     if counts:
         lines["series"] = counts
     lines |= _sampling(scan)

@@ -168,3 +168,9 @@ class SimulatedSource(_Slices):
         if self.streams:
             return Picture(data, "zyx")
         return Picture(data.squeeze(self._stored_axes.index("y")), "yx")
+
+
+def open_slices(config: Config, inputs: Inputs) -> Source:
+    settings = config.degradation
+    assert isinstance(settings, RadonSettings)
+    return (SimulatedSource if config.simulate else ScanSource)(config, settings, inputs)
