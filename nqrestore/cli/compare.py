@@ -5,7 +5,7 @@ import math
 
 import click
 
-from nqrestore.cli.options import FAILED
+from nqrestore.cli.exit_codes import FAILED
 
 
 def _number(_: click.Context, __: click.Parameter, value: float | None) -> float | None:

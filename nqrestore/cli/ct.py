@@ -1,6 +1,7 @@
 """The `ct` command."""
 
-from nqrestore.cli.options import Setting, Task
+from nqrestore.cli.options import Setting
+from nqrestore.cli.task import Task
 
 
 def _setting(name: str, metavar: str | None, help: str) -> Setting:

@@ -1,4 +1,4 @@
-"""The `nqrestore` command, and its exit codes.
+"""The `nqrestore` command, which turns errors into exit codes.
 
 Modules here import the pipeline only inside a command, so that --help needs nothing but click.
 """
@@ -13,10 +13,8 @@ import click
 
 from nqrestore import __version__
 from nqrestore.cli import compare, configs, ct, info, listing, mri, pictures, tools
+from nqrestore.cli.exit_codes import BAD_INPUT, INTERRUPTED
 from nqrestore.errors import OUT_OF_MEMORY, InputError
-
-BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 class _Commands(click.Group):

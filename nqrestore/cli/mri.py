@@ -1,6 +1,7 @@
 """The command that reconstructs MRI."""
 
-from nqrestore.cli.options import Setting, Task, numbers
+from nqrestore.cli.options import Setting, numbers
+from nqrestore.cli.task import Task
 
 _OPTIONS = [
     Setting(

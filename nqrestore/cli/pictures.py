@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nqrestore.cli.options import Setting, Task
+from nqrestore.cli.options import Setting
+from nqrestore.cli.task import Task
 
 _PSF_FORMS = "A file, gaussian:SIGMA[,SIGMA...][,size=N], disk:RADIUS or motion:LENGTH,DEGREES."
 _PSF = Setting("--psf", "degradation.psf", "PSF", _PSF_FORMS)

@@ -1,11 +1,10 @@
 """Notes on stderr, a forecast for long work, and a progress bar when stderr is a terminal."""
 
 import sys
-import time
-from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Self
 
+from nqrestore.cli.forecast import LONG_WAIT, Forecast
 from nqrestore.config.items import Item
 from nqrestore.pipeline.batch.outcome import Outcome
 from nqrestore.pipeline.listener import Listener
@@ -17,44 +16,9 @@ if TYPE_CHECKING:
 
 # What a solve takes, roughly, when its algorithm cannot say.
 _USUAL_ITERATIONS = 150
-# In seconds: the least work that shows a pace, and the least wait that is worth announcing.
-_SAMPLE = 2
-_LONG = 15
 
 
-class Forecast:
-    """Says how long the rest will take: once early, and again whenever that proves far off."""
-
-    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
-        self._clock, self._began = clock, clock()
-        #: When the last forecast was made, and when it said that the work would end.
-        self._promise: tuple[float, float] | None = None
-
-    @property
-    def elapsed(self) -> float:
-        return self._clock() - self._began
-
-    def news(self, done: float) -> str | None:
-        """What to tell the user, if anything, now that this share of the work is done."""
-        now = self.elapsed
-        left = now * (1 - done) / done if done and now >= _SAMPLE else 0
-        if left < _LONG:
-            return None
-        if self._promise:
-            made, end = self._promise
-            if now < max(2 * made, made + _LONG) or abs(now + left - end) < left / 2:
-                return None
-        self._promise = now, now + left
-        return f"About {_duration(left)} to go."
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{5 * round(seconds / 5)} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
-def describe(item: Item, outcome: Outcome) -> str:
+def _describe(item: Item, outcome: Outcome) -> str:
     """One line on an item that has a result."""
     summary = outcome.summary
     if outcome.skipped:
@@ -160,7 +124,7 @@ class Console(Listener):
         if outcome.error is not None:
             _say(f"{count}Error: {item.name}: {outcome.error}")
         elif not self._quiet:
-            _say(count + describe(item, outcome))
+            _say(count + _describe(item, outcome))
         for miss in outcome.misses:
             _say(f"Expectation missed: {item.name}: {miss}")
         if self._is_starting():
@@ -171,7 +135,7 @@ class Console(Listener):
 
     def _is_starting(self) -> bool:
         """A batch's first seconds go to loading code, which is no guide to the rest."""
-        return self._items > 1 and self._untimed == 0 and self._forecast.elapsed < _LONG
+        return self._items > 1 and self._untimed == 0 and self._forecast.elapsed < LONG_WAIT
 
     def _advance(self, piece: float, text: str) -> None:
         done = self._ended + (self._solved + piece) / self._pieces

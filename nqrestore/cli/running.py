@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from nqrestore.cli.options import FAILED
+from nqrestore.cli.exit_codes import FAILED
 from nqrestore.cli.progress import Console
 from nqrestore.config.items import Item
 from nqrestore.errors import InputError

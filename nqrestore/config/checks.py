@@ -1,9 +1,12 @@
 """What can be wrong with a config whose every key is valid."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from nqrestore.config.files import NamedFile, named_files
+from nqrestore.config.items import Item
+from nqrestore.config.patterns import exists
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError, suggest
 from nqrestore.formats.catalog import output_format
@@ -46,7 +49,19 @@ def unknown_formats(config: Config) -> Iterator[tuple[Keys, str]]:
                 yield file.keys, str(error)
 
 
-def absence(file: NamedFile) -> str:
+def absent_files(items: Sequence[Item], *, every: bool) -> Iterator[tuple[Keys, str]]:
+    """A file that only some items lack costs only those, so it counts only if `every` is set."""
+    files = Counter(file for item in items for file in named_files(item.config) if not file.written)
+    absent = [file for file in files if not exists(file.name)]
+    lacking = Counter[Keys]()
+    for file in absent:
+        lacking[file.keys] += files[file]
+    for file in absent:
+        if every or lacking[file.keys] == len(items):
+            yield file.keys, _absence(file)
+
+
+def _absence(file: NamedFile) -> str:
     """What to say of a file that is not there."""
     if "*" in file.name:
         return f"{file.name} does not exist. Only `input` takes a glob: write {{stem}} for the *."

@@ -1,16 +1,22 @@
 """From a config's inputs and the variants of its sweep to items with plain file names."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from nqrestore.config.checks import absence
-from nqrestore.config.files import NamedFile, named_files, rename_files
-from nqrestore.config.items import Item, identity
+from nqrestore.config.files import (
+    RECORD,
+    SUMMARY,
+    NamedFile,
+    beside,
+    identity,
+    named_files,
+    rename_files,
+)
+from nqrestore.config.items import Item
 from nqrestore.config.origins import Faults, Origins
 from nqrestore.config.patterns import (
     Match,
@@ -25,7 +31,6 @@ from nqrestore.config.schema import Config
 from nqrestore.config.simulation import PHANTOM
 from nqrestore.sections import File, Keys
 
-SUMMARY = "summary.csv"
 #: The keys that may be lists, with a name for each input.
 LISTED = ("input", "reference")
 
@@ -119,9 +124,9 @@ class Expansion:
         own = rename_files(config.but(reference=reference) if reference else config, filled)
         summary = own.summary
         if summary is None and self._batched and config.main_output:
-            beside = os.path.join(fixed_folder(config.main_output), SUMMARY)  # noqa: PTH118
+            name = os.path.join(fixed_folder(config.main_output), SUMMARY)  # noqa: PTH118
             key = "output" if config.output else "labels"
-            summary = origins.locate(NamedFile((key,), beside, True))
+            summary = origins.locate(NamedFile((key,), name, True))
         tables = {key: name for key, name in (("summary", summary), ("junit", own.junit)) if name}
         own = own.but(input=match.name, summary=None, junit=None)
         return Item(own, str(origins.path or ""), variant.swept, self._batched, tables)
@@ -132,20 +137,8 @@ def _earlier_outputs(items: Sequence[Item]) -> set[str]:
     written = {
         identity(file.name)
         for item in items
-        if len(items) > 1 and Path(f"{item.config.main_output}.run.yaml").exists()
+        if len(items) > 1 and beside(str(item.config.main_output), RECORD).exists()
         for file in named_files(item.config)
         if file.written and identity(file.name) != identity(item.config.input)
     }
     return written and written & {identity(item.config.input) for item in items}
-
-
-def absent_files(items: Sequence[Item], *, every: bool) -> Iterator[tuple[Keys, str]]:
-    """A file that only some items lack costs only those, so it counts only if `every` is set."""
-    files = Counter(file for item in items for file in named_files(item.config) if not file.written)
-    absent = [file for file in files if not exists(file.name)]
-    lacking = Counter[Keys]()
-    for file in absent:
-        lacking[file.keys] += files[file]
-    for file in absent:
-        if every or lacking[file.keys] == len(items):
-            yield file.keys, absence(file)

@@ -1,10 +1,16 @@
-"""The files that a config names."""
+"""The files that a config names, and those that go beside its outputs."""
 
+import os
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from nqrestore.formats.names import files_of, split_name
 from nqrestore.sections import File, Keys, Section
+
+LOG, RECORD, REGIONS = ".log.csv", ".run.yaml", ".regions.csv"
+SUMMARY = "summary.csv"
 
 Settings = TypeVar("Settings", bound=Section)
 
@@ -52,3 +58,13 @@ def named_files(section: Section) -> list[NamedFile]:
 
     rename_files(section, note)
     return found
+
+
+def identity(name: str) -> str:
+    """The same text for all names of one file, and for both halves of a BART pair."""
+    return os.path.normcase(os.path.realpath(files_of(split_name(name)[0])[-1]))
+
+
+def beside(name: str | Path, ending: str) -> Path:
+    """The log, the run record or the table of regions that goes with an output."""
+    return Path(f"{name}{ending}")

@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 from pydantic import ValidationError
 
-from nqrestore.config.checks import conflicts, unknown_formats
-from nqrestore.config.expansion import LISTED, Expansion, Variant, absent_files
-from nqrestore.config.items import Item, collisions, with_overviews
+from nqrestore.config.checks import absent_files, conflicts, unknown_formats
+from nqrestore.config.collisions import collisions
+from nqrestore.config.expansion import LISTED, Expansion, Variant
+from nqrestore.config.items import Item, with_overviews
 from nqrestore.config.messages import explain_errors
 from nqrestore.config.origins import Faults, Origins
 from nqrestore.config.overrides import Override

@@ -8,12 +8,12 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+from nqrestore.config.files import LOG, RECORD, REGIONS, SUMMARY
 from nqrestore.errors import suggest
 from nqrestore.formats.catalog import suffix_of
 from nqrestore.formats.names import natural_order, split_name
 
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_][\w.]*)(?::([^{}]*))?\}")
-_SIDECARS = (".log.csv", ".run.yaml", ".regions.csv", "summary.csv")
 
 
 class Match(NamedTuple):
@@ -56,7 +56,7 @@ def find_matches(name: str, folder: str) -> list[Match]:
     files = {
         each
         for each in found - folders
-        if not each.endswith(_SIDECARS)
+        if not each.endswith((LOG, RECORD, REGIONS, SUMMARY))
         and not (each.endswith(".hdr") and f"{each[:-3]}cfl" in found)
     }
     matched = files if files and not name.endswith("/") else folders

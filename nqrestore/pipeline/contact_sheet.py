@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nqrestore.config.schema import Config
-from nqrestore.formats.atomic import replacing
 from nqrestore.operators.arrays import Array
 from nqrestore.pipeline.pieces import PieceSolver
+from nqrestore.pipeline.report.plots import save_figure
 from nqrestore.pipeline.report.views import View, make_views
 from nqrestore.pipeline.resolve import recipe_of
 
@@ -42,8 +42,7 @@ def write_contact_sheet(path: Path, solver: PieceSolver, image: Array) -> None:
     figure.suptitle(", ".join(filter(None, [kinds, own.caption, cropped])))
     for axes, panel in zip(figure.subplots(2, 3).flat, panels, strict=True):
         _draw(axes, panel)
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+    save_figure(figure, path, _DOTS_PER_INCH)
 
 
 def _solve(solver: PieceSolver) -> Array:

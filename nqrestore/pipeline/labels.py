@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nqrestore.config.files import REGIONS, beside
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.catalog import SUFFIXES, suffix_of
@@ -51,10 +52,6 @@ def segment_picture(picture: Picture) -> Segmentation:
     )
 
 
-def table_path(labels: Path) -> Path:
-    return labels.with_name(f"{labels.name}.regions.csv")
-
-
 def check_lossless(path: Path) -> None:
     written = SUFFIXES.get(suffix_of(path))
     if written and written.title in ("JPEG", "WebP"):
@@ -72,7 +69,7 @@ def write_segmentation(path: Path, segmentation: Segmentation) -> None:
         )
     write_picture(path, labels, labels.pixels.dtype)
     names = ["value"] if channels == 1 else [f"value_{channel}" for channel in range(channels)]
-    with replacing(table_path(path)) as temporary, temporary.open("w", newline="") as file:
+    with replacing(beside(path, REGIONS)) as temporary, temporary.open("w", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["label", *names, "area"])
         rows = zip(segmentation.values.T, segmentation.areas, strict=True)

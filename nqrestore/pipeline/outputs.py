@@ -1,12 +1,11 @@
 """The files that a job writes, checked before it solves."""
 
-from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from nqrestore.config.files import named_files
+from nqrestore.config.files import LOG, RECORD, REGIONS, beside, named_files
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable
@@ -14,18 +13,17 @@ from nqrestore.formats.catalog import suffix_of
 from nqrestore.formats.names import files_of, split_name
 from nqrestore.formats.picture import Picture, blank
 from nqrestore.formats.registry import check_writable, write_picture
-from nqrestore.pipeline.labels import check_lossless, table_path, write_segmentation
-from nqrestore.pipeline.records import log_path, record_path, write_log, write_record
+from nqrestore.pipeline.labels import check_lossless, write_segmentation
+from nqrestore.pipeline.records import write_log, write_record
 from nqrestore.pipeline.result import Result
 
 
 def written_paths(config: Config) -> list[Path]:
     paths = [Path(file.name) for file in named_files(config) if file.written]
     if config.labels:
-        paths.append(table_path(Path(config.labels)))
-    if config.main_output:
-        main = Path(config.main_output)
-        paths += [record_path(main), *([log_path(main)] if config.log else [])]
+        paths.append(beside(config.labels, REGIONS))
+    if main := config.main_output:
+        paths += [beside(main, RECORD), *([beside(main, LOG)] if config.log else [])]
     return paths
 
 
@@ -77,12 +75,10 @@ def write_outputs(result: Result, template: Picture) -> None:
     """Everything but a volume that has already gone to disk."""
     config = result.config
     if config.output and result.restored:
-        picture = replace(template, pixels=result.image)
-        write_picture(Path(config.output), picture, template.pixels.dtype)
+        write_picture(Path(config.output), result.restored, template.pixels.dtype)
     if config.labels:
         write_segmentation(Path(config.labels), result.segmentation)
-    if config.main_output:
-        main = Path(config.main_output)
+    if main := config.main_output:
         if config.log:
-            write_log(log_path(main), result.history)
-        write_record(record_path(main), config, result.reason)
+            write_log(beside(main, LOG), result.history)
+        write_record(beside(main, RECORD), config, result.reason)

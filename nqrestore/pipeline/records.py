@@ -16,14 +16,6 @@ from nqrestore.solvers.driver import Record
 _NOT_RECORDED = {"threads", "max_memory", "report", "plot", "sweep_sheet"}
 
 
-def log_path(output: Path) -> Path:
-    return output.with_name(f"{output.name}.log.csv")
-
-
-def record_path(output: Path) -> Path:
-    return output.with_name(f"{output.name}.run.yaml")
-
-
 def write_log(path: Path, history: list[Record]) -> None:
     has_surrogate = any(record.surrogate is not None for record in history)
     columns = slice(None if has_surrogate else -1)

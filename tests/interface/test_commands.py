@@ -11,8 +11,9 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import nqrestore
+from nqrestore.cli.forecast import Forecast
 from nqrestore.cli.main import cli
-from nqrestore.cli.progress import Console, Forecast
+from nqrestore.cli.progress import Console
 from nqrestore.config.loader import load_config
 from nqrestore.solvers.driver import Step
 

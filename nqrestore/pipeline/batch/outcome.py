@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from nqrestore.config.items import Item
+
 if TYPE_CHECKING:
     from nqrestore.pipeline.result import Result
 
@@ -46,3 +48,7 @@ class Outcome:
     def message(self) -> str:
         """What went wrong, if anything."""
         return self.error or "; ".join(self.misses)
+
+
+#: The items that a table or an index tells of.
+Rows: TypeAlias = Sequence[tuple[Item, Outcome]]

@@ -7,13 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nqrestore.config.items import Item, identity
+from nqrestore.config.files import identity
+from nqrestore.config.items import Item
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable, remove_leftovers
 from nqrestore.pipeline.batch.cluster import Cluster
-from nqrestore.pipeline.batch.outcome import Outcome
+from nqrestore.pipeline.batch.outcome import Outcome, Rows
 from nqrestore.pipeline.batch.processes import Processes
-from nqrestore.pipeline.batch.tables import Rows, write_junit, write_summary
+from nqrestore.pipeline.batch.tables import write_junit, write_summary
 from nqrestore.pipeline.batch.tasks import ItemTask, failure, spread_pieces
 from nqrestore.pipeline.batch.workers import Workers, attempt
 from nqrestore.pipeline.listener import Listener

@@ -3,16 +3,11 @@
 import csv
 import json
 import re
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
 from xml.etree import ElementTree
 
-from nqrestore.config.items import Item
 from nqrestore.formats.atomic import replacing
-from nqrestore.pipeline.batch.outcome import Outcome
-
-Rows: TypeAlias = Sequence[tuple[Item, Outcome]]
+from nqrestore.pipeline.batch.outcome import Rows
 
 _FIGURES = ("psnr", "ssim", "energy", "seconds")
 _DETAILS = ("iterations", "converged", "regularizer", "weight", "sigma", "distance")

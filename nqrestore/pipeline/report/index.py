@@ -2,16 +2,15 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
 from nqrestore.config.items import Item
-from nqrestore.pipeline.batch.outcome import Outcome
+from nqrestore.pipeline.batch.outcome import Outcome, Rows
 from nqrestore.pipeline.report.markup import escape, figures, listing, write_page
 
 
-def write_index(path: Path, rows: Sequence[tuple[Item, Outcome]]) -> None:
+def write_index(path: Path, rows: Rows) -> None:
     """Items that went wrong come first."""
     counts = Counter(outcome.status for _, outcome in rows)
     cards = (_card(*row, path.parent) for row in sorted(rows, key=lambda row: row[1].passed))

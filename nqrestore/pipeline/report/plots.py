@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from nqrestore.config.items import Item
 from nqrestore.formats.atomic import replacing
-from nqrestore.pipeline.batch.outcome import Outcome
+from nqrestore.pipeline.batch.outcome import Rows
 from nqrestore.pipeline.report.charts import Chart, history_charts
 from nqrestore.pipeline.report.markup import figures
 from nqrestore.pipeline.report.page import signal_charts
@@ -43,10 +42,10 @@ def write_plot(path: Path, result: Result, views: Views) -> None:
             axes.set(title=view.title, xlabel=view.legend, xticks=[], yticks=[])
     charts = history_charts(result.history)
     _draw(row(1, len(charts)), charts)
-    _save(figure, path)
+    save_figure(figure, path)
 
 
-def write_thumbnails(path: Path, rows: Sequence[tuple[Item, Outcome]]) -> None:
+def write_thumbnails(path: Path, rows: Rows) -> None:
     shown = rows[:_MOST_THUMBNAILS]
     columns = math.ceil(math.sqrt(1.5 * len(shown)))
     lines = math.ceil(len(shown) / columns)
@@ -63,7 +62,7 @@ def write_thumbnails(path: Path, rows: Sequence[tuple[Item, Outcome]]) -> None:
         title = "\n".join(line[-40:] for line in (name, *item.choices, facts))
         axes.set_title(_printable(title), fontsize=8, parse_math=False)
         axes.set_axis_off()
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def _draw(row: Sequence[Axes], charts: Sequence[Chart]) -> None:
@@ -81,6 +80,6 @@ def _printable(text: str) -> str:
     return text.encode("utf-8", "backslashreplace").decode()
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, dpi: int = 110) -> None:
     with replacing(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=110)
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi)
