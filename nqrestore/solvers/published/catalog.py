@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
@@ -138,56 +139,48 @@ def _finite_slope(model: Model) -> str | None:
     return None
 
 
-_REGULARIZERS = ("tv", "tvq", "lq-wavelet", "concave", "tikhonov")
+_published = partial(
+    Algorithm, regularizers=("tv", "tvq", "lq-wavelet", "concave", "tikhonov"), precision="float64"
+)
 
 PUBLISHED = (
-    Algorithm(
+    _published(
         "smoothing-newton",
         "Huber smoothing driven to 0, with R-regularised Newton steps (Hintermüller, Wu)",
         "nqrestore.solvers.published.smoothing_newton:solve",
         NewtonParameters,
         fidelities=("l2",),
-        regularizers=_REGULARIZERS,
-        precision="float64",
     ),
-    Algorithm(
+    _published(
         "irpam",
         "Reweighted alternating minimisation with a growing penalty (Sun, Li, Jiang, Quan)",
         "nqrestore.solvers.published.irpam:solve",
         IrpamParameters,
         fidelities=("l2",),
-        regularizers=_REGULARIZERS,
-        precision="float64",
     ),
-    Algorithm(
+    _published(
         "gnc-interior-point",
         "Graduated nonconvexity by primal-dual interior points (Nikolova, Ng, Zhang, Ching)",
         "nqrestore.solvers.published.gnc_interior_point:solve",
         InteriorPointParameters,
         fidelities=("l2", "l1"),
-        regularizers=_REGULARIZERS,
         bounds=True,
         isotropic=False,
-        precision="float64",
         limit=_finite_slope,
     ),
-    Algorithm(
+    _published(
         "half-quadratic",
         "Reweighted least squares for lp fidelity and lq regularizers (Chan, Liang)",
         "nqrestore.solvers.published.half_quadratic:solve",
         HalfQuadraticParameters,
         fidelities=("l2", "l1", "lp"),
-        regularizers=_REGULARIZERS,
-        precision="float64",
     ),
-    Algorithm(
+    _published(
         "gnc-splitting",
         "Graduated nonconvexity by splitting and shrinkage, for l1 fidelity (Nikolova, Ng, Tam)",
         "nqrestore.solvers.published.gnc_splitting:solve",
         SplittingParameters,
         fidelities=("l1", "l2"),
-        regularizers=_REGULARIZERS,
-        precision="float64",
         limit=_finite_slope,
     ),
 )

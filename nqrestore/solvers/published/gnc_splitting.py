@@ -6,6 +6,7 @@ finds. The image takes a quasi-Newton step that leaves out the remainder's curva
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from nqrestore.operators.arrays import Array, add_scaled, magnitudes, norm
 from nqrestore.solvers.driver import Step, relative_change
 from nqrestore.solvers.published.catalog import SplittingParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
-from nqrestore.solvers.published.terms import Term, directions, grades, terms_of
+from nqrestore.solvers.published.terms import Term, divided, grades, terms_of
 
 _CG_TOLERANCE = 0.1
 # A stage goes on until no split is further than this many tolerances from what it stands for.
@@ -23,45 +24,54 @@ _LEAST_TOLERANCE = 1e-10
 _LARGEST_PENALTY = 1e18
 
 
-def split_gradient(term: Term, image: Array, penalty: float, grade: float) -> Array:
-    """The term's part of the paper's (59), with the split at its minimiser (57) or (58)."""
-    residual = term.residual(image)
-    if term.quadratic:
-        return term.operator.adjoint(term.weight * residual)
-    sizes = magnitudes(residual)
-    corner = term.corner
-    # 2 gamma (T u - z) points along T u, and shrinkage caps its length at the slope in the corner.
-    pull = np.minimum(2 * penalty * sizes, corner)
-    if not term.potential.convex:
-        pull += term.graduated_slope(sizes, grade) - corner
-    return term.operator.adjoint(residual * directions(pull, sizes))
+@dataclass(frozen=True)
+class Split:
+    """A term whose norm is tied to the image by a share of the penalty, unless it is quadratic."""
 
+    term: Term
+    share: float
 
-def least_penalty(term: Term, grade: float) -> float:
-    """Below this, the remainder outweighs the penalty and flat regions break up."""
-    return -grade * term.weight * float(term.potential.curvature(np.zeros(()))) / 2
+    def hessian(self, penalty: float) -> Block:
+        term = self.term
+        return Block(term.operator, term.weight if term.quadratic else 2 * self.share * penalty)
+
+    def gradient(self, image: Array, penalty: float, grade: float) -> Array:
+        """The term's part of the paper's (59), with the split at its minimiser (57) or (58)."""
+        term, residual = self.term, self.term.residual(image)
+        if term.quadratic:
+            return term.operator.adjoint(term.weight * residual)
+        sizes, corner = magnitudes(residual), term.corner
+        # 2 gamma (T u - z) points along T u, and shrinkage caps its length at the slope at 0.
+        pull = np.minimum(2 * self.share * penalty * sizes, corner)
+        if not term.potential.convex:
+            pull += term.graduated_slope(sizes, grade) - corner
+        return term.operator.adjoint(residual * divided(pull, sizes))
+
+    def least_penalty(self, grade: float) -> float:
+        """Below this, the remainder outweighs the penalty and flat regions break up."""
+        curvature = float(self.term.potential.curvature(np.zeros(())))
+        return -grade * self.term.weight * curvature / 2 / self.share
+
+    def penalty_for(self, gap: float) -> float:
+        """From this on, the split lies within the gap of what it stands for."""
+        return self.term.corner / self.share / (2 * gap)
 
 
 def solve(problem: Problem, start: Array, parameters: SplittingParameters) -> Iterator[Step]:
     """The algorithm of the paper's section 3.3."""
-    image, terms = start.copy(), terms_of(problem)
-    equations = NormalEquations(terms[0].operator)
-    shares = [1.0] + [parameters.balance] * (len(terms) - 1)
-    kinked = [(t, share) for t, share in zip(terms, shares, strict=True) if not t.quadratic]
+    fidelity, *regularizers = terms_of(problem)
+    splits = [Split(fidelity, 1.0), *(Split(term, parameters.balance) for term in regularizers)]
+    kinked = [split for split in splits if not split.term.quadratic]
+    image, equations = start.copy(), NormalEquations(fidelity.operator)
     tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
-    enough = max((t.corner / share for t, share in kinked), default=0) / (
-        2 * _SPLIT_GAP * tolerance
-    )
+    enough = max((split.penalty_for(_SPLIT_GAP * tolerance) for split in kinked), default=0)
 
     for stage, grade in enumerate(grades(problem, parameters.stages, parameters.spacing)):
-        penalty = max([parameters.penalty, *(least_penalty(t, grade) / s for t, s in kinked)])
+        penalty = max([parameters.penalty, *(split.least_penalty(grade) for split in kinked)])
         growth = parameters.growth if grade < 1 else parameters.final_growth
         while True:
-            gradient, hessian = np.zeros_like(image), []
-            for term, share in zip(terms, shares, strict=True):
-                gradient += split_gradient(term, image, share * penalty, grade)
-                stiffness = term.weight if term.quadratic else 2 * share * penalty
-                hessian.append(Block(term.operator, stiffness))
+            gradient = np.asarray(sum(split.gradient(image, penalty, grade) for split in splits))
+            hessian = [split.hessian(penalty) for split in splits]
             direction = equations.solve(hessian, gradient, _CG_TOLERANCE, parameters.cg_steps)
             add_scaled(image, -parameters.step, direction)
             size = max(norm(image), problem.contrast)

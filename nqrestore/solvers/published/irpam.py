@@ -17,7 +17,7 @@ from nqrestore.operators.arrays import Array, dot, magnitudes
 from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import IrpamParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
-from nqrestore.solvers.published.terms import Term, directions, shrink, terms_of
+from nqrestore.solvers.published.terms import Term, divided, shrink, terms_of
 
 _CG_TOLERANCE = 0.1
 
@@ -29,44 +29,62 @@ def with_finite_slope(term: Term, offset: float) -> Term:
     return term
 
 
-def next_split(term: Term, split: Array, mapped: Array, penalty: float, proximal: float) -> Array:
-    """The paper's (12), with the signs of the constraint T u - v = 0."""
-    point = (mapped + proximal * split) / (1 + proximal)
-    step = term.weight / ((1 + proximal) * penalty)
-    if isinstance(term.potential, Lq) and term.potential.q > 1:
-        sizes = magnitudes(point)
-        return directions(point, sizes) * term.potential.prox(sizes, step)
-    return shrink(point, step * term.potential.slope(magnitudes(split)))
+class Split:
+    """A term with its split v. A quadratic term is part of the paper's f: its split stays 0."""
+
+    def __init__(self, term: Term, image: Array, offset: float) -> None:
+        self._unit = term.weight if isinstance(term.potential, Lq) else term.corner
+        self._term, self._residual = with_finite_slope(term, offset), term.residual(image)
+        self._split = np.zeros_like(self._residual) if term.quadratic else self._residual.copy()
+
+    def _stiffness(self, penalty: float) -> float:
+        return self._unit if self._term.quadratic else self._unit * penalty
+
+    def hessian(self, penalty: float) -> Block:
+        return Block(self._term.operator, self._stiffness(penalty))
+
+    def gradient(self, penalty: float) -> Array:
+        """Of Phi, with respect to the image."""
+        pull = self._stiffness(penalty) * (self._residual - self._split)
+        return self._term.operator.adjoint(pull)
+
+    def follow(self, image: Array, penalty: float, proximal: float) -> None:
+        """The paper's (12), with the signs of the constraint T u - v = 0."""
+        self._residual, potential = self._term.residual(image), self._term.potential
+        if self._term.quadratic:
+            return
+        point = (self._residual + proximal * self._split) / (1 + proximal)
+        step = self._term.weight / ((1 + proximal) * self._stiffness(penalty))
+        if isinstance(potential, Lq) and potential.q > 1:
+            sizes = magnitudes(point)
+            self._split = divided(point, sizes) * potential.prox(sizes, step)
+        else:
+            self._split = shrink(point, step * potential.slope(magnitudes(self._split)))
+
+    def value(self, penalty: float) -> float:
+        """This term's part of Phi."""
+        term, gap = self._term, self._residual - self._split
+        tie = self._stiffness(penalty) * dot(gap, gap) / 2
+        if term.quadratic:
+            return tie
+        return tie + term.weight * float(term.potential.value(magnitudes(self._split)).sum())
 
 
 def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterator[Step]:
     """Algorithm 1 of the paper. Stage 1 begins when the penalty has stopped growing."""
-    image, penalty, given = start.copy(), parameters.penalty, terms_of(problem)
-    terms = [with_finite_slope(term, parameters.offset) for term in given]
-    units = [term.weight if isinstance(term.potential, Lq) else term.corner for term in given]
-    final = penalty if parameters.growth == 1 else max(penalty, parameters.final_penalty)
+    image, penalty, terms = start.copy(), parameters.penalty, terms_of(problem)
+    splits = [Split(term, image, parameters.offset) for term in terms]
     equations = NormalEquations(terms[0].operator)
-    residuals = [term.residual(image) for term in terms]
-    # A quadratic term is part of the paper's f: it is its own penalty on a split that stays 0.
-    splits = [0 * r if t.quadratic else r.copy() for t, r in zip(terms, residuals, strict=True)]
+    final = penalty if parameters.growth == 1 else max(penalty, parameters.final_penalty)
 
     for iteration in count():
-        penalties = [u if t.quadratic else u * penalty for t, u in zip(terms, units, strict=True)]
-        force = np.zeros_like(image)
-        for term, tie, split, residual in zip(terms, penalties, splits, residuals, strict=True):
-            force += term.operator.adjoint(tie * (split - residual))
-        blocks = [Block(term.operator, tie) for term, tie in zip(terms, penalties, strict=True)]
-        image += equations.solve(blocks, force, _CG_TOLERANCE, parameters.cg_steps)
+        gradient = np.asarray(sum(split.gradient(penalty) for split in splits))
+        hessian = [split.hessian(penalty) for split in splits]
+        image -= equations.solve(hessian, gradient, _CG_TOLERANCE, parameters.cg_steps)
+        for split in splits:
+            split.follow(image, penalty, parameters.proximal)
 
-        residuals, objective = [term.residual(image) for term in terms], 0.0
-        for term, tie, split, residual in zip(terms, penalties, splits, residuals, strict=True):
-            if not term.quadratic:
-                split[:] = next_split(term, split, residual, tie, parameters.proximal)
-                objective += term.weight * float(term.potential.value(magnitudes(split)).sum())
-            gap = residual - split
-            objective += tie * dot(gap, gap) / 2
-
-        fixed = penalty == final
+        fixed, objective = penalty == final, sum(split.value(penalty) for split in splits)
         # The first image step sees only the start's own differences, and may not move at all.
         yield Step(image, int(fixed), may_stop=fixed and iteration > 0, surrogate=objective)
         penalty = min(final, parameters.growth * penalty)

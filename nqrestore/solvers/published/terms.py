@@ -108,12 +108,12 @@ def inner(first: Array, second: Array) -> Array:
     return np.asarray(np.einsum("g...,g...->...", first, second))
 
 
-def directions(groups: Array, sizes: Array) -> Array:
-    """Each group over its magnitude; 0 where that is 0."""
-    return np.asarray(groups / np.maximum(sizes, np.finfo(sizes.dtype).tiny))
+def divided(values: Array, sizes: Array) -> Array:
+    """The values over the magnitudes, where a magnitude of 0 has values of 0."""
+    return np.asarray(values / np.maximum(sizes, np.finfo(sizes.dtype).tiny))
 
 
 def shrink(groups: Array, threshold: Array | float) -> Array:
     """Shorten each group by the threshold, but not past 0."""
     sizes = magnitudes(groups)
-    return groups * directions(np.maximum(sizes - threshold, 0), sizes)
+    return groups * divided(np.maximum(sizes - threshold, 0), sizes)
