@@ -56,9 +56,9 @@ class _Generator(GenerateJsonSchema):
 
 def json_schema() -> Schema:
     kinds = {**section_kinds(), "noise": by_kind(NoiseSettings)}
-    classes = dict.fromkeys([Config, *(each for key in kinds for each in kinds[key].values())])
+    classes: list[type[Section]] = [Config, *(c for key in kinds for c in kinds[key].values())]
     references, whole = models_json_schema(
-        [(each, "validation") for each in classes], schema_generator=_Generator
+        [(each, "validation") for each in dict.fromkeys(classes)], schema_generator=_Generator
     )
     definitions = whole["$defs"]
 
