@@ -129,7 +129,7 @@ class Config(Section):
     refit: bool | Auto = "auto"
     #: The solver's number type.
     precision: Literal["auto", "float32", "float64"] = "auto"
-    #: For a random start, and for the samples that tuning holds out.
+    #: For a random start or mask, and for the samples that tuning holds out.
     seed: Annotated[int, Field(ge=0)] = 0
     #: The threads of one job; by default, its share of the cores.
     threads: Annotated[Count, Field(le=1024)] | None = None
