@@ -125,8 +125,8 @@ class Config(Section):
     )
     #: The starting image: observed, direct, flat, zero, random, least-squares or a file.
     init: Annotated[str, AfterValidator(_start_in_lower_case), File(STARTS)] = "auto"
-    #: End by refitting each flat region's value to the data.
-    refit: bool | Auto = "auto"
+    #: End by refitting each flat region's value to the data; with `edges`, its outline too.
+    refit: bool | Literal["edges"] | Auto = "auto"
     #: The solver's number type.
     precision: Literal["auto", "float32", "float64"] = "auto"
     #: For a random start or mask, and for the samples that tuning holds out.

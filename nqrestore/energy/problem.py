@@ -1,6 +1,7 @@
 """The energy that every job minimises."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,11 @@ class Problem:
     @property
     def convex(self) -> bool:
         return self.fidelity.convex and all(term.potential.convex for term in self.regularizers)
+
+    @cached_property
+    def gain(self) -> float:
+        """The largest eigenvalue of K'K."""
+        return float(np.max(self.operator.spectrum(self.operator.basis()).values)) or 1.0
 
     def energy(self, image: Array, predicted: Array | None = None) -> Energy:
         """`predicted` is K u, for a caller that has it already."""

@@ -55,6 +55,10 @@ class Term(Section):
     kind: str
     weight: NonNegative | Auto = "auto"
 
+    def parts(self) -> tuple["Term", ...]:
+        """The sums over the image that the term stands for, once its weight is a number."""
+        return (self,)
+
 
 class AutoTerm(Term):
     """Chosen from the data, with its weight."""
@@ -127,6 +131,13 @@ class NonlocalTerm(Term):
     offset: Positive = 0.001
     #: A patch's side in pixels.
     patch: Annotated[int, Field(ge=2, le=16)] | Auto = "auto"
+    #: Adds total variation at this multiple of the weight, for the noise in each group's mean.
+    tv: NonNegative | Auto = "auto"
+
+    def parts(self) -> tuple[Term, ...]:
+        if self.tv in (0, "auto"):
+            return (self,)
+        return self, TvTerm(weight=float(self.tv) * float(self.weight))
 
 
 TermSettings: TypeAlias = (

@@ -90,7 +90,7 @@ def plan_tiles(
 def _is_global(config: Config) -> bool:
     """Whether tiles would change the model: a stated border, or regions that span the picture."""
     boundary = getattr(config.degradation, "boundary", "unknown")
-    regions = config.segment or config.refit is True or config.labels is not None
+    regions = config.segment or config.refit in (True, "edges") or config.labels is not None
     return regions or boundary != "unknown" or any(term.kind == "potts" for term in config.terms)
 
 

@@ -54,9 +54,9 @@ def label_regions(image: Array, limit: float) -> Array:
     return _label(volume, float(limit)).reshape(image.shape[1:])
 
 
-def region_sums(image: Array, labels: Array) -> Array:
-    """(channel, region)"""
-    sums = [np.bincount(labels.ravel(), channel.ravel()) for channel in image]
+def region_sums(image: Array, labels: Array, count: int = 0) -> Array:
+    """(channel, region), for at least `count` regions."""
+    sums = [np.bincount(labels.ravel(), channel.ravel(), count) for channel in image]
     return np.array(sums, image.dtype)
 
 
@@ -69,48 +69,76 @@ def flatten_regions(problem: Problem, image: Array) -> Array:
         return image
     best, lowest = image, problem.energy(image).total
     for share in (3e-4, 3e-3):
-        labels = label_regions(image, share * problem.contrast)
-        means = region_sums(image, labels) / np.bincount(labels.ravel()).astype(image.dtype)
-        flat = problem.clip(means.take(labels, axis=1))
+        flat = problem.clip(Regions(problem, image, share).image())
         if (energy := problem.energy(flat).total) < lowest:
             best, lowest = flat, energy
     return best
 
 
-def refit_regions(problem: Problem, image: Array) -> Array:
-    """The image with each flat region at the one value that fits the data best.
+class Regions:
+    """An image as labels, and one value for each label."""
 
-    That removes the loss of contrast that a regularizer causes. Under a robust fidelity, samples
-    that the image misses by far stay out of the fit.
-    """
-    operator, labels = problem.operator, label_regions(image, FLATNESS * problem.contrast)
-    areas = np.bincount(labels.ravel()).astype(image.dtype)
-    values = region_sums(image, labels) / areas
-    gain = float(np.max(operator.spectrum(operator.basis()).values))
-    robust = isinstance(problem.fidelity, Lp) and problem.fidelity.p < 2
-    counted = np.broadcast_to(1 if problem.weights is None else problem.weights, problem.data.shape)
+    def __init__(self, problem: Problem, image: Array, flatness: float = FLATNESS) -> None:
+        self._problem = problem
+        self.is_robust = isinstance(problem.fidelity, Lp) and problem.fidelity.p < 2
+        self.labels = label_regions(image, flatness * problem.contrast)
+        #: (channel, region)
+        self.values = region_sums(image, self.labels)
+        self.values /= np.bincount(self.labels.ravel())
 
-    def improve(values: Array) -> Array:
-        residual = problem.data - operator.forward(values.take(labels, axis=1))
-        sigma = 1.5 * float(np.median(np.abs(residual[counted > 0])))
-        weights = counted.astype(image.dtype)
-        if robust:
-            weights = weights * (np.abs(residual) <= 4 * sigma + 1e-6 * problem.contrast)
-        # Regions too small for the data to pin down stay near where the solver left them.
-        damping = (sigma / (_DOUBT * problem.contrast)) ** 2 + 1e-6 * gain
+    def image(self) -> Array:
+        return self.values.take(self.labels, axis=1)
+
+    def residual(self) -> Array:
+        return np.asarray(self._problem.data - self._problem.operator.forward(self.image()))
+
+    def trusted(self) -> Array:
+        """The samples' weights; under a robust fidelity, 0 for those that are missed by far."""
+        problem = self._problem
+        weights = problem.weigh(np.ones(problem.data.shape, problem.dtype))
+        if self.is_robust:
+            weights *= np.abs(self.residual()) <= 4 * self.misfit() + 1e-5 * problem.contrast
+        return weights
+
+    def misfit(self) -> float:
+        """The standard deviation of the residual, outliers aside."""
+        counted = self._problem.weigh(np.ones(self._problem.data.shape, bool)) > 0
+        return 1.5 * float(np.median(np.abs(self.residual()[counted])))
+
+    def fit(self, certainty: Array, steps: int) -> None:
+        """Move the values towards least squares, given each sample's inverse variance."""
+        problem, labels, count = self._problem, self.labels, self.values.shape[1]
+        operator = problem.operator
+        most = float(certainty.max()) or 1.0
+        weights, areas = certainty / most, np.bincount(labels.ravel(), minlength=count)
+        # Regions too small for the data to pin down stay near where they are.
+        damping = 1 / (most * (_DOUBT * problem.contrast) ** 2) + 1e-6 * problem.gain
+        diagonal = (problem.gain * float(weights.mean()) * areas + damping).astype(weights.dtype)
 
         def gather(data: Array) -> Array:
-            return region_sums(operator.adjoint(weights * data), labels)
+            return region_sums(operator.adjoint(weights * data), labels, count)
 
         change, _ = conjugate_gradients(
             lambda step: gather(operator.forward(step.take(labels, axis=1))) + damping * step,
-            gather(residual),
-            lambda sums: sums / (gain * areas + damping),
+            gather(self.residual()),
+            lambda sums: sums / diagonal,
             tolerance=1e-3,
-            max_steps=50,
+            max_steps=steps,
         )
-        return np.asarray(values + change)
+        self.values = self.values + change
 
-    for _ in range(4 if robust else 2):
-        values = improve(values)
-    return problem.clip(values.take(labels, axis=1))
+    def refit(self) -> None:
+        """Fit the values closely, learning the noise and any outliers from the residual."""
+        for _ in range(4 if self.is_robust else 2):
+            sigma = max(self.misfit(), 1e-8 * self._problem.contrast)
+            self.fit(self.trusted() / sigma**2, steps=50)
+
+
+def refit_regions(problem: Problem, image: Array, flatness: float = FLATNESS) -> Array:
+    """The image with each flat region at the one value that fits the data best.
+
+    That removes the loss of contrast that a regularizer causes.
+    """
+    regions = Regions(problem, image, flatness)
+    regions.refit()
+    return problem.clip(regions.image())

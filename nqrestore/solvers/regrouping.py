@@ -63,18 +63,13 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
         yield Step(image, stage, may_stop=False, energy=measure, planned=len(penalties))
 
 
-def gain(problem: Problem) -> float:
-    """The largest eigenvalue of K'K."""
-    return float(np.max(_spectrum(problem))) or 1.0
-
-
 def weight_for(problem: Problem, potential: Potential, level: float) -> float:
     """The weight under which the copy and the data pull equally hard at a threshold of `level`."""
     return _stiffness(problem) * step_for(potential, level) / _DAMPING
 
 
 def _stiffness(problem: Problem) -> float:
-    return gain(problem) * _curvature(problem)
+    return problem.gain * _curvature(problem)
 
 
 def _curvature(problem: Problem) -> float:
@@ -98,11 +93,7 @@ def _has_outliers(problem: Problem) -> bool:
 
 def _is_blurred(problem: Problem) -> bool:
     """Whether the data sees some waves better than others."""
-    return np.ndim(_spectrum(problem)) > 0
-
-
-def _spectrum(problem: Problem) -> Array | float:
-    return problem.operator.spectrum(problem.operator.basis()).values
+    return np.ndim(problem.operator.spectrum(problem.operator.basis()).values) > 0
 
 
 def _penalties(
@@ -159,7 +150,7 @@ class _Fit:
         self._splits = [self._tether, *others]
         self._data = data_split(problem, start, 1.0)
         self._step = image_step(problem, self._data, self._splits)
-        self._gain, self._is_blurred = gain(problem), _is_blurred(problem)
+        self._gain, self._is_blurred = problem.gain, _is_blurred(problem)
         self._curvature = _curvature(problem)
 
     def near(self, copy: Array, penalty: float) -> Array:

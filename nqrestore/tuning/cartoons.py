@@ -1,171 +1,139 @@
-"""Telling whether an object is piecewise constant, and the model for one that is."""
+"""The model for a piecewise constant object, and telling whether the data is of one.
+
+The refit of the edges merges the regions that a small weight leaves to noise, but cannot bring back
+one that a large weight lost. So the weight errs on the small side, and needs no search.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from nqrestore.degradations.observation import Observation
-from nqrestore.energy.settings import ConcaveTerm, PottsTerm, TvqTerm, TvTerm
-from nqrestore.operators.arrays import Array, dot, magnitudes
-from nqrestore.solvers.regions import FLATNESS, label_regions
-from nqrestore.tuning.crops import Sample, busy_window, sample
-from nqrestore.tuning.recipe import Choice, Recipe, known_samples, robust_span
-from nqrestore.tuning.risk import Stein, risk_for, trial
+from nqrestore.energy.build import build_potential
+from nqrestore.energy.settings import (
+    AutoTerm,
+    ConcaveTerm,
+    LocalTerm,
+    PottsTerm,
+    Term,
+    TvqTerm,
+    TvTerm,
+)
+from nqrestore.tuning.crops import busy_window, sample
+from nqrestore.tuning.flatness import NOISE_ALONE, Fit, fit_regions
+from nqrestore.tuning.recipe import LEAST_NOISE, Choice, Recipe, is_noisy, robust_span
+from nqrestore.tuning.risk import risk_for
 from nqrestore.tuning.search import tune
-from nqrestore.tuning.weights import LEAST_NOISE, first_guesses
+from nqrestore.tuning.weights import first_guesses, mean_gain, working_noise
 
-# A cartoon's leftover is near 1, and more if faint regions were lost; a photograph's is 2 to 30.
-_MOST_LEFTOVER = 6.0
-_NOISE_ALONE = 1.3
-# Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
-_FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08
-# A residual below this share of the data's span is rounding.
-_EXACT = 1e-3
-# Few held-out pixels lie on an edge, so their verdict must be clear.
-_HOLED_MARGIN = 0.7
-
-_SMEARING = ("blur", "downsample")
 _CONCAVE_TERMS = (PottsTerm(), TvqTerm(q=0.5), ConcaveTerm(concavity=10))
-
-
-@dataclass(frozen=True)
-class Fit:
-    """How well flat regions explain an observation."""
-
-    #: Their number for each sample.
-    regions: float
-    #: The residual's root mean square over the data's span.
-    misfit: float
-    #: The residual's power in small neighbourhoods of the image, over that of noise.
-    leftover: float
-
-    @property
-    def exact(self) -> bool:
-        return self.regions <= _FEW_REGIONS and self.misfit < _EXACT
-
-    @property
-    def nearly_exact(self) -> bool:
-        return self.regions <= _MOST_REGIONS / 2 and self.misfit < 3 * _EXACT
-
-    @property
-    def plausible(self) -> bool:
-        return self.nearly_exact or (
-            self.regions <= _MOST_REGIONS and self.leftover <= _MOST_LEFTOVER
-        )
-
-
-def looks_flat(image: Array) -> bool:
-    """Whether a convex reconstruction has its variation in few enough steps to be a cartoon."""
-    axes = [axis for axis in range(1, image.ndim) if image.shape[axis] > 1]
-    if not axes:
-        return False
-    steps = np.sort(np.concatenate([magnitudes(np.diff(image, axis=a)).ravel() for a in axes]))
-    return bool(steps[: int(0.8 * steps.size)].sum() <= 0.15 * steps.sum())
+# Weights over their first guesses, for a plain picture and for k-space or the like.
+_PLAIN_FACTOR, _MEASURED_FACTOR = 0.05, 2.5
 
 
 def cartoon_model(observation: Observation, recipe: Recipe) -> Recipe | None:
-    """The most concave regularizer that the algorithm takes, with an open weight and a refit."""
+    """The most concave regularizer that the algorithm takes, with an open weight."""
     # Where the data pins each edge to its pixel, the anisotropic form leaves less room for noise.
     # Where it does not, the isotropic form guesses slanted edges better.
-    isotropic = "auto" if recipe.degradation in _SMEARING else False
+    isotropic = "auto" if recipe.degradation in ("blur", "downsample") else False
     # Potts removes noise best, but with little noise or few samples it is more often trapped.
-    noisy = recipe.noise_level > 2 * LEAST_NOISE * robust_span(observation.data.real)
-    potts = recipe.segment or (noisy and observation.window is not None)
+    potts = recipe.segment or (
+        is_noisy(observation.data, recipe) and observation.window is not None
+    )
     for term in _CONCAVE_TERMS[0 if potts else 1 :]:
-        terms = (term.but(isotropic=isotropic),)
-        candidate = replace(recipe, terms=terms, refit=recipe.refit is not False)
+        candidate = replace(recipe, terms=(term.but(isotropic=isotropic),))
         if candidate.admits():
             return candidate
     return None
 
 
-def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
-    """Solve with a concave recipe, refit, and compare what is left with itself shuffled."""
-    from scipy import ndimage
-
-    operator, data, known = observation.operator, observation.data, known_samples(observation)
-    image = trial(observation, replace(recipe, refit=True, segment=False), effort=effort)
-    residual = (data - operator.forward(image)) * known
-    if recipe.has_outliers:
-        limit = 3 * np.median(np.abs(residual[known]))
-        residual = np.clip(residual, -limit, limit)
-    shuffled = np.zeros_like(residual)
-    shuffled[known] = np.random.default_rng(recipe.seed).permutation(residual[known])
-
-    def pooled_power(values: Array) -> float:
-        pooled = ndimage.uniform_filter(operator.adjoint(values), (1, *[5] * (image.ndim - 1)))
-        return dot(pooled, pooled)
-
-    samples = int(known.sum())
-    # Each coarse pixel on an edge is a region of its own.
-    room = image.size if recipe.degradation == "downsample" else samples
-    return Fit(
-        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / room,
-        misfit=math.sqrt(dot(residual, residual) / samples) / robust_span(data.real),
-        leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
-    )
-
-
-def is_cartoon(observation: Observation, recipe: Recipe) -> bool:
-    """Whether the flat regions of this concave recipe leave nothing but noise."""
-    fit = fit_regions(sample(observation).observation, recipe, effort=0.5)
-    return fit.exact or (fit.plausible and fit.leftover <= _NOISE_ALONE)
-
-
 def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
-    """The choice for a piecewise constant object; None if the data shows it to be anything else."""
+    """The choice for a piecewise constant object; None if the data shows it to be anything else.
+
+    A named regularizer keeps its place, if it gives flat regions.
+    """
+    if not isinstance(recipe.terms[0], AutoTerm):
+        suited = all(map(_flattens, recipe.terms)) and recipe.refit in ("auto", "edges")
+        return _if_flat(observation, recipe) if suited and _pins_edges(recipe) else None
     model = cartoon_model(observation, recipe)
     if model is None:
         return None
+    if _pins_edges(recipe):
+        return _if_flat(observation, model)
+    fit = _fit_picture(observation, first_guesses(observation, model))
+    if not (fit.nearly_exact or (fit.plausible and fit.leftover <= NOISE_ALONE)):
+        return None
     convex = replace(recipe, terms=(TvTerm(),))
+    tuned = tune(risk_for(observation, convex), convex, first_guesses(observation, convex), reach=4)
+    return Choice(tuned.recipe, "piecewise constant, but the data leaves its edges in doubt")
+
+
+def _flattens(term: Term) -> bool:
+    """Whether a regularizer's results have the sharp plateaus that a refit needs."""
+    on_gradient = isinstance(term, LocalTerm) and term.transform == "gradient"
+    return on_gradient and not build_potential(term).convex
+
+
+def _pins_edges(recipe: Recipe) -> bool:
+    """A coarse pixel or an impulse hides where an edge lies, and TV's blend beats a wrong guess."""
+    struck = recipe.has_outliers and recipe.degradation in ("identity", "mask")
+    return recipe.degradation != "downsample" and not struck
+
+
+def _if_flat(observation: Observation, model: Recipe) -> Choice | None:
+    """A concave model's weights and refit, if flat regions leave little but noise."""
     if observation.window is None:
         model, fit = _fit_measurements(observation, model)
     else:
-        fit = _fit_picture(observation, model, convex)
-    if not fit.plausible:
+        fit = _fit_picture(observation, first_guesses(observation, model))
+    # A picture's short solve leaves more than these long ones do.
+    if not fit.plausible or (
+        observation.window is None and not fit.nearly_exact and fit.leftover > 2
+    ):
         return None
+    guesses, why = first_guesses(observation, model), "flat regions explain the data"
+    if fit.close and not (is_noisy(observation.data, model) or model.has_outliers):
+        # Exact recovery is within reach, and no edge is in doubt, but the last pixels come slowly.
+        patient = guesses.stopping(tolerance=1e-5, max_iterations=1500)
+        return Choice(replace(patient, refit=model.refit is not False), f"{why} exactly")
 
-    guesses = first_guesses(observation, model)
-    # Every model fits the known pixels of a picture with holes; the others tell them apart.
-    holed = recipe.degradation in ("identity", "mask") and known_samples(observation).mean() < 0.95
-    if fit.exact and not holed:
-        return Choice(guesses, "flat regions explain the data exactly")
-
-    risk = risk_for(observation, model, held_out=holed)
-    hedged = tune(risk, convex, first_guesses(observation, convex), reach=4)
-    # No coarse pixel says where within it an edge lies, and TV's blend beats a wrong guess.
-    if recipe.degradation != "downsample":
-        cartoon = tune(risk, model, guesses, reach=4)
-        if cartoon.risk < (_HOLED_MARGIN if holed else 1) * hedged.risk:
-            return Choice(cartoon.recipe, "piecewise constant, with the least estimated error")
-    smeared = recipe.degradation in _SMEARING
-    if not (fit.nearly_exact or (smeared and fit.leftover <= _NOISE_ALONE)):
+    contrast, gain = robust_span(observation.observed()), mean_gain(observation)
+    clarity = contrast / working_noise(observation, model)
+    edged = guesses.times(_factor(observation, model, clarity * gain), model.open_weights)
+    edged = replace(edged, refit="edges")
+    fit = fit_regions(sample(observation).observation, edged, effort=1)
+    # A lost faint region stands out the more, the less noise there is and the wider the blur.
+    allowed = math.inf if fit.close else NOISE_ALONE + 0.01 * clarity / min(gain, 1)
+    if fit.soft or fit.leftover > allowed:
         return None
-    if holed:
-        hedged = tune(risk_for(observation, convex), convex, hedged.recipe, reach=2)
-    return Choice(hedged.recipe, "piecewise constant, but the data leaves its edges in doubt")
+    if model.refit in ("auto", "edges"):
+        return Choice(edged, why)
+    plain = replace(guesses, refit=model.refit)
+    return Choice(tune(risk_for(observation, model), model, plain, reach=4).recipe, why)
 
 
-def _fit_picture(observation: Observation, model: Recipe, convex: Recipe) -> Fit:
-    """One busy window is tried first, so that a photograph costs one short solve."""
-    guesses, busy = first_guesses(observation, model), busy_window(observation)
+def _factor(observation: Observation, model: Recipe, pixel_clarity: float) -> float:
+    """`pixel_clarity` is how far one pixel of full contrast stands out from the noise."""
+    if observation.window is None:
+        return _MEASURED_FACTOR
+    if model.has_outliers or not is_noisy(observation.data, model):
+        return 1.0
+    if model.degradation != "blur":
+        return _PLAIN_FACTOR
+    # In clear data the refit cannot undo the specks that a small weight leaves along the edges.
+    return min(max(pixel_clarity / 20, 0.7), 3)
 
-    def fitted(part: Observation) -> Fit:
-        fit = fit_regions(part, guesses, effort=0.4)
-        # With hardly any noise, a short solve leaves more than noise of a cartoon too.
-        unfinished = fit.regions <= _FEW_REGIONS and fit.misfit < 10 * _EXACT and not fit.plausible
-        return fit_regions(part, guesses, effort=1.5) if unfinished else fit
 
-    fit = fitted(busy)
-    if fit.plausible and fit.leftover > _NOISE_ALONE and not fit.nearly_exact:
-        # Strong noise hides a photograph's texture, but not that TV restores it better.
-        risk = Stein(Sample(busy), model, effort=0.4)
-        if risk(guesses) > risk(first_guesses(observation, convex)):
-            return replace(fit, leftover=math.inf)
-    if busy is observation or not fit.plausible:
-        return fit
-    return fitted(sample(observation).observation)
+def _fit_picture(observation: Observation, guesses: Recipe) -> Fit:
+    """That of one busy window, so that a photograph costs one short solve."""
+    busy, plain = busy_window(observation), replace(guesses, refit=True)
+    fit = fit_regions(busy, plain, effort=0.4)
+    if fit.unfinished:
+        fit = fit_regions(busy, plain, effort=1.5)
+    if fit.nearly_exact and busy is not observation:
+        return fit_regions(sample(observation).observation, plain, effort=1)
+    return fit
 
 
 def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, Fit]:
@@ -176,13 +144,13 @@ def _fit_measurements(observation: Observation, model: Recipe) -> tuple[Recipe, 
     # A level that the user gave stands.
     estimated = math.isclose(observation.sigma or 0, model.noise_level)
     span = robust_span(observation.data.real) / math.sqrt(1 + np.iscomplexobj(observation.data))
-    for _ in range(4):
-        fit = fit_regions(observation, first_guesses(observation, model), effort=1.5)
-        if (
-            not estimated
-            or fit.regions > _MOST_REGIONS
-            or fit.misfit * span > 0.7 * model.noise_level
-        ):
+    for attempt in range(5):
+        guesses = replace(first_guesses(observation, model), refit=True)
+        # The first level is too high, and a weight that is too low would fit some of the noise.
+        if (attempt or not estimated) and is_noisy(observation.data, model):
+            guesses = guesses.times(_MEASURED_FACTOR, model.open_weights)
+        fit = fit_regions(observation, guesses, effort=1.5)
+        if not estimated or not fit.sparse or fit.misfit * span > 0.9 * model.noise_level:
             break
         model = replace(model, sigma=fit.misfit * span * model.scale)
         if fit.misfit < LEAST_NOISE:

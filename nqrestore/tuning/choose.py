@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 from nqrestore.degradations.observation import Observation
-from nqrestore.energy.build import build_potential
-from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
-from nqrestore.tuning.cartoons import cartoon_model, is_cartoon, try_cartoon
+from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm
+from nqrestore.tuning.cartoons import cartoon_model, try_cartoon
 from nqrestore.tuning.noise_model import resolve_noise
-from nqrestore.tuning.recipe import Choice, Goal, Recipe, with_algorithm
+from nqrestore.tuning.recipe import Choice, Goal, Recipe, known_samples, with_algorithm
 from nqrestore.tuning.risk import risk_for
 from nqrestore.tuning.search import tune
 from nqrestore.tuning.segments import choose_for_segments
@@ -28,11 +27,9 @@ def choose(observation: Observation, asked: Recipe, goal: Goal) -> Choice:
         recipe = replace(
             recipe, terms=((model.terms[0] if model else TvTerm()).but(weight=term.weight),)
         )
-    if recipe.refit == "auto":
-        recipe = replace(
-            recipe, refit=recipe.segment or any(t.kind == "potts" for t in recipe.terms)
-        )
-    recipe = with_algorithm(recipe, observation)[1]
+    elif any(isinstance(term, NonlocalTerm) and term.tv == "auto" for term in asked.terms):
+        recipe = _with_patches(observation, recipe)
+    recipe = with_algorithm(_with_refit(recipe), observation)[1]
     return Choice(recipe, describe(recipe, why, goal) if why else "")
 
 
@@ -68,39 +65,30 @@ def _choose_weights(observation: Observation, recipe: Recipe, goal: Goal) -> Cho
         from nqrestore.tuning.sinograms import choose_for_sinogram
 
         return choose_for_sinogram(observation, recipe, goal)
-    if not is_open:
-        return _tune_named(observation, recipe)
-    if cartoon := try_cartoon(observation, recipe):
+    patches = is_open and not goal.fast and _patches_win(observation, recipe)
+    # Similar patches carry an edge across a hole better than flat regions do.
+    holed = recipe.degradation in ("identity", "mask") and known_samples(observation).mean() < 0.95
+    if not (patches and holed) and (cartoon := try_cartoon(observation, recipe)):
         return cartoon
-    if not goal.fast and observation.window is not None and _patches_win(observation, recipe):
-        return Choice(_with_patches(observation, recipe), "not piecewise constant")
-    convex = replace(recipe, terms=(TvTerm(),))
-    tuned = tune(risk_for(observation, convex), convex, first_guesses(observation, convex))
-    return Choice(tuned.recipe, "not piecewise constant, least estimated error")
+    if patches:
+        why = "pixels are missing" if holed else "not piecewise constant"
+        return Choice(_with_patches(observation, recipe), why)
+    model = _with_refit(replace(recipe, terms=(TvTerm(),)) if is_open else recipe)
+    tuned = tune(risk_for(observation, model), model, first_guesses(observation, model))
+    return Choice(tuned.recipe, "not piecewise constant, " * is_open + "least estimated error")
 
 
-def _tune_named(observation: Observation, recipe: Recipe) -> Choice:
-    guesses = first_guesses(observation, recipe)
-    if recipe.refit == "auto":
-        flat = any(term.kind == "potts" for term in recipe.terms) or (
-            all(map(_flattens, recipe.terms)) and is_cartoon(observation, guesses)
-        )
-        guesses = replace(guesses, refit=flat)
-    return Choice(
-        tune(risk_for(observation, recipe), recipe, guesses).recipe, "least estimated error"
-    )
-
-
-def _flattens(term: Term) -> bool:
-    """Whether a regularizer's results have the sharp plateaus that a refit needs."""
-    on_gradient = isinstance(term, LocalTerm) and term.transform == "gradient"
-    return on_gradient and not build_potential(term).convex
+def _with_refit(recipe: Recipe) -> Recipe:
+    if recipe.refit != "auto":
+        return recipe
+    return replace(recipe, refit=recipe.segment or any(t.kind == "potts" for t in recipe.terms))
 
 
 def _patches_win(observation: Observation, recipe: Recipe) -> bool:
     from nqrestore.tuning.patches import nonlocal_wins
 
-    return replace(recipe, terms=(NonlocalTerm(),)).admits() and nonlocal_wins(observation, recipe)
+    admitted = observation.window is not None and replace(recipe, terms=(NonlocalTerm(),)).admits()
+    return admitted and nonlocal_wins(observation, recipe)
 
 
 def _with_patches(observation: Observation, recipe: Recipe) -> Recipe:

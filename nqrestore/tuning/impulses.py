@@ -110,7 +110,7 @@ def saturated_impulses(pixels: Array, *, blurred: bool) -> Array:
         return np.asarray(ndimage.uniform_filter(values.astype(np.float32), side, axes=axes))
 
     # Among the pixels that are not white, impulses alone would make this share black.
-    rate = min(black.mean(), white.mean())
+    rate = float(np.median(np.minimum(mean(black), mean(white))))
     majority = min(0.6 + rate / max(1 - rate, 1e-9) / 2, 0.95)
     noise = estimate_sigma(pixels, ordinary) if blurred else 0.0
     impulses = ~ordinary
@@ -119,7 +119,11 @@ def saturated_impulses(pixels: Array, *, blurred: bool) -> Array:
             continue
         share, others = mean(own), mean(opposite)
         genuine = (share > majority * (1 - others)) & (share > others)
-        if blurred:
+        beside = mean(own & genuine) > 0.01
+        if not beside.all() and own[~beside].mean() < 0.01:
+            # So few impulses take this value that one beside such a region is part of it.
+            genuine |= beside
+        elif blurred:
             # At the foot of a blurred edge, black is off by a little, which deblurring amplifies.
             rise = mean(ordinary * np.abs(pixels - pixels[own][0]), side + 2)
             genuine &= mean(own, 3 * side) > mean(opposite, 3 * side)

@@ -14,15 +14,25 @@ import numpy as np
 from nqrestore.degradations.mri.coils import outer_noise
 from nqrestore.degradations.mri.encoding import zero_filled
 from nqrestore.degradations.observation import Observation
-from nqrestore.energy.settings import AutoTerm, L2Fidelity, TvqTerm, TvTerm
+from nqrestore.energy.build import build_potential
+from nqrestore.energy.settings import AutoTerm, L2Fidelity, NonlocalTerm, TvqTerm, TvTerm
 from nqrestore.operators.arrays import Array, magnitudes
 from nqrestore.operators.fourier import CartesianFourier, CoilEncoding
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.tuning.cartoons import looks_flat, try_cartoon
-from nqrestore.tuning.recipe import Choice, Goal, Recipe, restore, robust_span
+from nqrestore.tuning.cartoons import try_cartoon
+from nqrestore.tuning.flatness import looks_flat
+from nqrestore.tuning.recipe import (
+    LEAST_NOISE,
+    Choice,
+    Goal,
+    Recipe,
+    build_problem,
+    restore,
+    robust_span,
+)
 from nqrestore.tuning.risk import trial
 from nqrestore.tuning.search import Risk, tune
-from nqrestore.tuning.weights import LEAST_NOISE, like_tv, stiffness
+from nqrestore.tuning.weights import like_tv, stiffness
 
 # TV's weight over (the noise in a zero-filled image) * sqrt(noise / span). Fitted to a brain scan
 # and to simulated scans of photographs, at noise from 1% to 7% of the span.
@@ -37,6 +47,8 @@ _TOLERANCE_SHARE = 0.5
 _PILOT = Parameters(max_iterations=6)
 # TV^q leaves large steps alone, so it bears a larger weight than one that matches TV's.
 _CONCAVE_FACTOR = 1.5
+# Gaps in the centre of k-space leave slow waves to the regularizer alone.
+_GAP_FACTOR = 1.4
 
 _BY_RULE = "from the noise and the share of k-space"
 _HELD_OUT = "least error on held-out samples"
@@ -46,19 +58,33 @@ def choose_for_kspace(observation: Observation, recipe: Recipe, goal: Goal) -> C
     """Fill in the open weights, and the regularizer if that is open too."""
     operator = observation.operator
     assert isinstance(operator, CoilEncoding)
+    if _may_be_cartoon(operator):
+        if cartoon := try_cartoon(observation, recipe):
+            return cartoon
+        is_tv = recipe.terms[0].kind == "tv"
+        if is_tv and (cartoon := try_cartoon(observation, replace(recipe, terms=(AutoTerm(),)))):
+            # Sharp edges pass for noise until flat regions have explained them.
+            recipe = replace(recipe, sigma=cartoon.recipe.sigma)
+            return Choice(_Rule(observation, recipe).fill(recipe), _BY_RULE)
     rule, risk = _Rule(observation, recipe), _HeldOutSamples(observation, operator, recipe.seed)
     if isinstance(recipe.terms[0], AutoTerm):
-        if _may_be_cartoon(operator) and (cartoon := try_cartoon(observation, recipe)):
-            return cartoon
         anatomy = replace(recipe, terms=(_sliding_term(operator),))
-        if anatomy.admits() and isinstance(recipe.fidelity, L2Fidelity):
+        if not (anatomy.admits() and _has_centre(operator)):
+            recipe = replace(recipe, terms=(TvTerm(),))
+        elif not isinstance(recipe.fidelity, L2Fidelity):
+            recipe = anatomy
+        else:
             choice = _for_anatomy(observation, anatomy, rule, risk)
             phantom = None if goal.fast else _for_phantom(observation, recipe, rule)
             if phantom and risk(phantom) < risk(choice.recipe):
                 return Choice(phantom, "few edges, and the least error on held-out samples")
+            if not goal.fast and _is_picture(operator):
+                return Choice(_with_patches(observation, recipe, rule), "a real picture")
             return choice
-        recipe = anatomy if anatomy.admits() else replace(recipe, terms=(TvTerm(),))
-    return Choice(tune(risk, recipe, rule.fill(recipe), _OCTAVES).recipe, _HELD_OUT)
+    if recipe.terms[0].kind == "tv" and _edge_is_noise(observation, rule.noise):
+        return Choice(rule.fill(recipe), _BY_RULE)
+    reach = _OCTAVES if _has_centre(operator) or recipe.terms[0].kind != "tv" else 1
+    return Choice(tune(risk, recipe, rule.fill(recipe), reach).recipe, _HELD_OUT)
 
 
 class _Rule:
@@ -66,10 +92,12 @@ class _Rule:
 
     def __init__(self, observation: Observation, recipe: Recipe) -> None:
         operator = observation.operator
+        assert isinstance(operator, CoilEncoding)
         self.span = robust_span(magnitudes(observation.observed()))
         self.noise = max(recipe.noise_level, LEAST_NOISE * self.span)
         density = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
         weight = _TV_WEIGHT * self.noise * math.sqrt(density * self.noise / self.span)
+        weight *= 1 if _has_centre(operator) else _GAP_FACTOR
         self._tv_weight = weight * stiffness(observation, recipe)
 
     def fill(self, recipe: Recipe) -> Recipe:
@@ -77,13 +105,14 @@ class _Rule:
 
 
 def _for_anatomy(observation: Observation, recipe: Recipe, rule: _Rule, risk: Risk) -> Choice:
-    ruled, tolerance = rule.fill(recipe), _TOLERANCE_SHARE * rule.noise / rule.span
+    ruled = rule.fill(recipe)
+    tolerance = max(float(f"{_TOLERANCE_SHARE * rule.noise / rule.span:.1g}"), 1e-4)
     if _edge_is_noise(observation, rule.noise):
-        return Choice(_stopping_at(ruled, min(tolerance, 5e-3)), _BY_RULE)
+        return Choice(ruled.stopping(tolerance=min(tolerance, 5e-3)), _BY_RULE)
     tuned = tune(risk, recipe, ruled, _ANATOMY_OCTAVES)
     # Signal can only have inflated the noise estimate, so the rule is an upper limit.
     chosen, reason = (ruled, _BY_RULE) if tuned.factor > 1 else (tuned.recipe, _HELD_OUT)
-    return Choice(_stopping_at(chosen, min(tolerance, 1e-3)), reason)
+    return Choice(chosen.stopping(tolerance=min(tolerance, 1e-3)), reason)
 
 
 def _for_phantom(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe | None:
@@ -94,7 +123,33 @@ def _for_phantom(observation: Observation, recipe: Recipe, rule: _Rule) -> Recip
     pilot = rule.fill(replace(recipe, terms=(TvTerm(),), parameters=_PILOT, init="auto")).times(2)
     if not looks_flat(restore(observation, replace(pilot, refit=False)).image):
         return None
-    return _stopping_at(rule.fill(concave).times(_CONCAVE_FACTOR), 1e-3)
+    return rule.fill(concave).times(_CONCAVE_FACTOR).stopping(tolerance=1e-3)
+
+
+def _with_patches(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe:
+    from nqrestore.solvers.regrouping import weight_for
+
+    problem, term = build_problem(observation, replace(recipe, terms=())), NonlocalTerm(patch=5)
+    weight = weight_for(problem, build_potential(term), 0.27 * rule.noise)
+    share = 0.3 * float(rule.fill(replace(recipe, terms=(TvTerm(),))).terms[0].weight) / weight
+    return replace(recipe, terms=(term.but(weight=weight, tv=float(f"{share:.2g}")),))
+
+
+def _is_picture(operator: CoilEncoding) -> bool:
+    plain = isinstance(operator, CartesianFourier) and operator.real and operator.maps is None
+    return plain and len(operator.image_shape) == 3 and min(operator.image_shape[1:]) >= 24
+
+
+def _has_centre(operator: CoilEncoding) -> bool:
+    """Whether the slowest waves are measured, or other coils make up for them.
+
+    Sliding DCTs hardly restrain those waves, and TV does.
+    """
+    if operator.maps is not None:
+        return True
+    sides = np.array(operator.image_shape[1:])
+    near = np.abs(operator.frequencies * sides / (2 * np.pi)).max(axis=1) < 3.5
+    return bool(near.sum() >= 0.7 * np.prod(np.minimum(sides, 7)))
 
 
 def _may_be_cartoon(operator: CoilEncoding) -> bool:
@@ -107,15 +162,6 @@ def _sliding_term(operator: CoilEncoding) -> TvTerm:
     # A volume has no memory for larger windows.
     window = 2 if len(operator.image_shape[1:]) == 3 else 4
     return TvTerm(transform="sliding-dct", isotropic=False, window=window)
-
-
-def _stopping_at(recipe: Recipe, tolerance: float) -> Recipe:
-    """The recipe with a looser tolerance, unless the user chose one or named an algorithm."""
-    parameters = recipe.parameters
-    if parameters.kind != "auto" or "tolerance" in parameters.model_fields_set:
-        return recipe
-    looser = max(parameters.tolerance, float(f"{tolerance:.1g}"))
-    return replace(recipe, parameters=parameters.but(tolerance=looser))
 
 
 def _radii(observation: Observation) -> Array:
@@ -134,13 +180,15 @@ def _edge_is_noise(observation: Observation, noise: float) -> bool:
 class _HeldOutSamples:
     """The error in predicting samples from the outer half of k-space that the solver did not see.
 
-    A few strong central samples would decide the error alone, and favour too much smoothing. The
+    A few strong central samples would decide the error alone, and favour too much smoothing. They
+    take part only if the centre has gaps, since the image's error then lies there too. The
     solver gets an operator without the held samples: weights would cost it the fast K'K.
     """
 
     def __init__(self, observation: Observation, operator: CoilEncoding, seed: int) -> None:
         order = np.argsort(_radii(observation), kind="stable")
-        outer = np.random.default_rng(seed).permutation(order[(len(order) + 1) // 2 :])
+        first = (len(order) + 1) // 2 if _has_centre(operator) else 1
+        outer = np.random.default_rng(seed).permutation(order[first:])
         self._held = np.zeros(len(order), bool)
         self._held[outer[: math.ceil(_HELD_SHARE * len(outer))]] = True
         self._whole, shown = observation, operator.only(~self._held)

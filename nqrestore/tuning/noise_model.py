@@ -16,6 +16,7 @@ from nqrestore.energy.settings import (
 from nqrestore.errors import InputError, warn
 from nqrestore.operators.arrays import Array
 from nqrestore.solvers.algorithm import Parameters
+from nqrestore.tuning.holes import sigma_among_holes
 from nqrestore.tuning.impulses import impulse_share, outliers, without_impulses
 from nqrestore.tuning.noise import coarse_sigma, estimate_sigma, value_step
 from nqrestore.tuning.photons import PhotonNoise, fit_photons
@@ -115,6 +116,8 @@ def _sigma(observation: Observation, recipe: Recipe) -> float:
     sigma = estimate_sigma(data, known)
     if recipe.degradation == "identity" and known is None:
         return coarse_sigma(data, sigma)
+    if recipe.degradation in ("identity", "mask") and known is not None:
+        return sigma if recipe.has_outliers else sigma_among_holes(data, known, sigma)
     if recipe.degradation == "blur":
         # A blurred picture has every shade between its plateaus, so steps come from rounding.
         step = value_step(data if known is None else data[known])

@@ -11,12 +11,17 @@ import numpy as np
 
 from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_potential
-from nqrestore.energy.settings import NonlocalTerm, PoissonFidelity, Term
+from nqrestore.energy.settings import NonlocalTerm, PoissonFidelity, Term, TvTerm
 from nqrestore.operators.matching import Grouping
-from nqrestore.solvers.regrouping import gain, sees_every_pixel, weight_for
+from nqrestore.solvers.regrouping import sees_every_pixel, weight_for
+from nqrestore.tuning.crops import sample
 from nqrestore.tuning.noise import estimate_sigma
 from nqrestore.tuning.recipe import Recipe, build_problem, robust_span, thinned
+from nqrestore.tuning.weights import first_guesses
 
+# At its fullest, TV gets this share of the weight that it would have alone, and the patches give up
+# a little more than that share of theirs.
+_TV_SHARE = 0.3
 # Shorter sides leave too few patches to choose from.
 _LEAST_SIDE = 24
 # In denoising, a patch grows by a pixel as the noise passes each of these shares of the contrast.
@@ -60,24 +65,50 @@ def nonlocal_recipe(observation: Observation, recipe: Recipe) -> Recipe:
     """The recipe with `lq-nonlocal` for `auto`, and with what that term leaves open filled in."""
     problem = build_problem(observation, replace(recipe, terms=()))
     denoising, spatial = sees_every_pixel(problem), observation.operator.image_shape[1:]
-    noise = _effective_noise(observation, recipe) / math.sqrt(gain(problem))
+    effective = _effective_noise(observation, recipe)
+    noise = effective / math.sqrt(problem.gain)
     # Outliers have no sigma, and yield only to a threshold of their own size.
     noise = max(noise, (0.1 if recipe.has_outliers else 1e-4) * problem.contrast)
     patch = Grouping.around(None, spatial).patch
     if denoising and len(spatial) == 2:
         patch += sum(noise > share * problem.contrast for share in _PATCH_STEPS)
 
+    level = noise * (0.55 if denoising else 0.33 if recipe.degradation == "blur" else 0.4)
+    alone = replace(recipe, terms=(TvTerm(),), sigma=effective * recipe.scale)
+    # Across a hole or within a coarse pixel, TV would only pull edges out of line.
+    helped = len(recipe.terms) == 1 and (denoising or recipe.degradation == "blur")
+    tv_share = _TV_SHARE * _need_for_tv(observation, recipe, effective) if helped else 0.0
+
     def filled(term: Term) -> Term:
         if term.kind == "auto":
             term = NonlocalTerm(weight=term.weight)
         if not isinstance(term, NonlocalTerm):
             return term
-        if term.weight == "auto":
-            level = noise * (0.55 if denoising else 0.33 if recipe.degradation == "blur" else 0.4)
-            term = term.but(weight=weight_for(problem, build_potential(term), level))
-        return term.but(patch=patch) if term.patch == "auto" else term
+        weight, tv = weight_for(problem, build_potential(term), level), 0.0
+        if term.tv != 0:
+            weight *= 1 - 1.1 * tv_share
+            tv = tv_share * float(first_guesses(observation, alone).terms[0].weight) / weight
+        found = {"weight": weight, "patch": patch, "tv": float(f"{tv:.2g}")}
+        return term.but(**{key: found[key] for key in found if getattr(term, key) == "auto"})
 
     return replace(recipe, terms=tuple(map(filled, recipe.terms)))
+
+
+def _need_for_tv(observation: Observation, recipe: Recipe, noise: float) -> float:
+    """From 0.15 for a busy picture, whose texture TV would flatten, to 1 for a smooth one.
+
+    In smooth areas a group's mean patch keeps some noise, or the ringing of an inexact PSF.
+    """
+    from scipy import ndimage
+
+    blurred = recipe.degradation == "blur"
+    if blurred and noise > 1.2 * recipe.noise_level:
+        return 1.0
+    channels = sample(observation).observation.data
+    slopes = [np.median(ndimage.gaussian_gradient_magnitude(each, 2)) for each in channels]
+    # Noise alone has a median slope of 0.06 of its level.
+    calm = (0.13 if blurred else 0.09) * noise / (float(np.mean(slopes)) or 1.0)
+    return min(max(calm**2, 0.15), 1.0)
 
 
 def _effective_noise(observation: Observation, recipe: Recipe) -> float:

@@ -1,7 +1,7 @@
 """A model and a method, and restoring an observation with them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeAlias
@@ -12,17 +12,21 @@ from nqrestore.degradations.observation import Observation
 from nqrestore.degradations.starts import starting_image
 from nqrestore.energy.build import build_fidelity, build_regularizer
 from nqrestore.energy.problem import Problem
-from nqrestore.energy.settings import FidelitySettings, LocalTerm, Term
+from nqrestore.energy.settings import FidelitySettings, LocalTerm, PoissonFidelity, Term
 from nqrestore.operators.arrays import Array, with_precision
 from nqrestore.sections import Auto
 from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
 from nqrestore.solvers.driver import UNWATCHED, Monitor, Solution, drive
-from nqrestore.solvers.regions import refit_regions
+from nqrestore.solvers.edges import refit_edges
+from nqrestore.solvers.regions import FLATNESS, refit_regions
 from nqrestore.solvers.registry import ADMM, PRIMAL_DUAL, check_pairing, find_algorithm
 from nqrestore.solvers.slivers import refit_segments
 
 Noise: TypeAlias = Literal["gaussian", "impulse", "poisson"]
 
+#: The noise that clean data is taken to have, as a share of its span: rounding and the solver's
+#: tolerance leave this much, and a weight of 0 would leave the regularizer no say.
+LEAST_NOISE = 1e-4
 _SAMPLE_SIZE = 1 << 18
 
 
@@ -43,7 +47,7 @@ class Recipe:
     noise: Noise | Auto = "auto"
     #: In the input's units.
     sigma: float | Auto = "auto"
-    refit: bool | Auto = "auto"
+    refit: bool | Literal["edges"] | Auto = "auto"
     #: The result is to be cut into regions, so the refit also clears away slivers.
     segment: bool = False
     init: str = "auto"
@@ -75,6 +79,13 @@ class Recipe:
             for term, marked in zip(self.terms, which or [True] * len(self.terms), strict=True)
         )
         return replace(self, terms=terms)
+
+    def stopping(self, **limits: float) -> "Recipe":
+        """The recipe with other limits for the default solver, unless the user set one."""
+        parameters = self.parameters
+        if parameters.kind not in ("auto", "admm") or parameters.model_fields_set & {*limits}:
+            return self
+        return replace(self, parameters=parameters.but(**limits))
 
     @property
     def open_weights(self) -> list[bool]:
@@ -114,6 +125,10 @@ def robust_span(image: Array) -> float:
     return float(high - low) or float(np.ptp(image)) or 1.0
 
 
+def is_noisy(data: Array, recipe: Recipe) -> bool:
+    return recipe.sigma == "auto" or recipe.noise_level > 2 * LEAST_NOISE * robust_span(data.real)
+
+
 def known_samples(observation: Observation) -> Array:
     """Which data are not missing."""
     known = True if observation.weights is None else observation.weights > 0
@@ -145,8 +160,9 @@ def build_problem(observation: Observation, recipe: Recipe) -> Problem:
         observation.data,
         build_fidelity(recipe.fidelity, recipe.scale),
         tuple(
-            build_regularizer(term, shape, observation.periodic, observation.spacing)
+            build_regularizer(part, shape, observation.periodic, observation.spacing)
             for term in recipe.terms
+            for part in term.parts()
         ),
         observation.weights,
         bounds,
@@ -185,8 +201,33 @@ def restore(
     algorithm, recipe = with_algorithm(recipe, observation)
     problem = build_problem(observation, recipe)
     if start is None:
-        start = starting_image(recipe.init.lower(), observation, recipe.seed)
-    refit = refit_segments if recipe.segment else refit_regions
-    finish = partial(refit, problem) if recipe.refit is True else None
+        start = starting_image(recipe.init, observation, recipe.seed)
     start = with_precision(start, problem.dtype)
-    return drive(algorithm, recipe.parameters, problem, start, monitor, finish)
+    return drive(algorithm, recipe.parameters, problem, start, monitor, _refit(problem, recipe))
+
+
+def _refit(problem: Problem, recipe: Recipe) -> Callable[[Array], Array] | None:
+    if recipe.refit in (False, "auto"):
+        return None
+    if recipe.segment:
+        return partial(refit_segments, problem)
+    if recipe.refit is True:
+        # The solver leaves clean data much flatter, so that fainter steps can be told apart.
+        flatness = FLATNESS if is_noisy(problem.data, recipe) else FLATNESS / 5
+        return partial(refit_regions, problem, flatness=flatness)
+    return lambda image: refit_edges(
+        problem, image, noise_variance(problem, recipe, image), recipe.seed
+    )
+
+
+def noise_variance(problem: Problem, recipe: Recipe, image: Array) -> Array | float:
+    """That of each sample, if this is the true image."""
+    least = (LEAST_NOISE * robust_span(problem.data.real)) ** 2
+    if isinstance(recipe.fidelity, PoissonFidelity):
+        gain, offset = float(recipe.fidelity.gain), recipe.fidelity.offset
+        from scipy.ndimage import uniform_filter
+
+        # Smoothed, or a pixel that noise darkened would seem the more certain for it.
+        counts = (uniform_filter(problem.operator.forward(image), 3) * recipe.scale - offset) / gain
+        return np.asarray(np.maximum(counts, 0.5) * (gain / recipe.scale) ** 2 + least)
+    return max(recipe.noise_level**2, least)

@@ -59,6 +59,8 @@ def tune(risk: Risk, recipe: Recipe, guesses: Recipe, reach: float = 10.0) -> Tu
     """Move the weights that `recipe` leaves open together, up to `reach` octaves from `guesses`."""
     # With no blur to soften it, the error has a sharp valley, which a parabola fits only nearby.
     step = 0.5 if recipe.degradation in ("identity", "mask") else 1.0
+    # Just below the best weight, outliers come back all at once.
+    step /= 2 if recipe.has_outliers else 1
 
     def moved(steps: float) -> Recipe:
         return guesses.times(2 ** (step * steps), recipe.open_weights)

@@ -7,8 +7,8 @@ import numpy as np
 
 from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_potential
-from nqrestore.tuning.cartoons import fit_regions
 from nqrestore.tuning.crops import sample
+from nqrestore.tuning.flatness import fit_regions
 from nqrestore.tuning.recipe import Choice, Recipe, thinned
 from nqrestore.tuning.weights import first_guesses, stiffness
 

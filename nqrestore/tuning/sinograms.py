@@ -2,8 +2,8 @@
 
 The weight follows from how rough the sinogram is: noise, and detail too fine for the pixels, both
 reach a pixel through every view. Held-out views would ask for two to four times too little, since
-they reward detail that fits the rays but not the pixels. They get the last word only when their
-verdict is overwhelming, as it is for a sinogram that was computed from an image.
+they reward detail that fits the rays but not the pixels. They get the last word only where
+pixels explain the data, as they do a sinogram that was computed from an image.
 """
 
 import math
@@ -20,11 +20,12 @@ from nqrestore.operators.arrays import Array
 from nqrestore.operators.ct.backprojection import ramp_filter
 from nqrestore.operators.ct.coverage import has_missing_wedge
 from nqrestore.operators.ct.radon import Radon
+from nqrestore.solvers.algorithm import Parameters
 from nqrestore.tuning.cartoons import try_cartoon
-from nqrestore.tuning.recipe import Choice, Goal, Recipe, robust_span
+from nqrestore.tuning.recipe import LEAST_NOISE, Choice, Goal, Recipe, robust_span
 from nqrestore.tuning.risk import trial
 from nqrestore.tuning.search import tune
-from nqrestore.tuning.weights import LEAST_NOISE, like_tv, stiffness
+from nqrestore.tuning.weights import like_tv, stiffness
 
 _PILOT_SIDE, _PILOT_VIEWS = 224, 48
 # The share of a pilot's variation that lies in its steps, from which the object counts as flat.
@@ -85,31 +86,38 @@ def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) ->
         return like_tv(replace(recipe, terms=terms), weight, span)
 
     usual = bold = recipe.terms
-    flat, why = False, "from the sinogram's noise"
-    if isinstance(recipe.terms[0], AutoTerm):
+    flat, why = _step_share(operator, data, recipe) >= _FLAT, "from the sinogram's noise"
+    doubt, is_open = roughness / (math.sqrt(len(data)) * span), isinstance(usual[0], AutoTerm)
+    if is_open:
         usual = bold = (TvTerm(),)
         concave = replace(recipe, terms=(_logarithm(_MILD, span),))
-        if flat := concave.admits() and _step_share(operator, data, recipe) >= _FLAT:
+        if flat and concave.admits():
             bold = (_logarithm(_STRONG, span),)
-            doubt = roughness / (math.sqrt(len(data)) * span)
             if doubt > _DOUBT or has_missing_wedge(operator.geometry):
                 usual, why = concave.terms, "mostly flat regions, whose edges the data leaves open"
-    ruled = weighted(usual, roughness)
+    # Texture takes less smoothing than flat regions do, unless noise has drowned it.
+    ruled = weighted(usual, roughness * (1 if flat else np.clip(2.4 * math.sqrt(doubt), 0.55, 1)))
 
     cheap = math.prod(operator.image_shape) <= _CHEAP_PIXELS
     covered = all(map(_penalises_steps, usual))
-    if len(data) >= 6 and (not covered or cheap or noise < roughness / 8):
-        risk = HeldOutViews(observation, operator, noise)
-        if not covered:
-            tuned = tune(risk, recipe, ruled, reach=6).recipe
-            return Choice(_eased(tuned.times(2, recipe.open_weights)), "from held-out views")
-        hopeful = weighted(bold, max(noise / 2, roughness / 12))
-        if _OVERWHELMING * risk(hopeful) < risk(ruled):
-            if flat and not goal.fast and (choice := try_cartoon(observation, recipe)):
-                return choice
-            tuned = tune(risk, replace(recipe, terms=bold), hopeful, reach=6).recipe
-            return Choice(tuned, "pixels explain the data closely; from held-out views")
-    return Choice(_eased(ruled), why)
+    if len(data) < 6 or (covered and not cheap and noise >= roughness / 8):
+        return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
+    risk = HeldOutViews(observation, operator, noise)
+    if not covered:
+        tuned = tune(risk, recipe, ruled, reach=6).recipe.times(2, recipe.open_weights)
+        return Choice(tuned.stopping(tolerance=_TOLERANCE), "from held-out views")
+
+    hopeful = weighted(bold, max(noise / 2, roughness / 12))
+    drawn = _OVERWHELMING * risk(hopeful) < risk(ruled)
+    if flat and not goal.fast and (drawn or cheap):
+        if cartoon := try_cartoon(observation, recipe):
+            return cartoon
+        if not (drawn or is_open):
+            drawn = try_cartoon(observation, replace(recipe, terms=(AutoTerm(),))) is not None
+    if not drawn:
+        return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
+    tuned = tune(risk, replace(recipe, terms=bold), hopeful, reach=6).recipe
+    return Choice(tuned, "pixels explain the data closely; from held-out views")
 
 
 def _logarithm(concavity: float, span: float) -> Term:
@@ -127,13 +135,7 @@ def _step_share(operator: Radon, sinogram: Array, recipe: Recipe) -> float:
     """How much of a coarse TV reconstruction's variation lies in steps rather than in slopes."""
     pilot = coarsened(operator, sinogram, _PILOT_SIDE, _PILOT_VIEWS)
     term = TvTerm(weight=rule_weight(pilot.data, roughness_behind_object(pilot.data)))
-    image = trial(pilot, replace(recipe, fidelity=L2Fidelity(), terms=(term,)), effort=0.3)[0]
+    convex = replace(recipe, fidelity=L2Fidelity(), terms=(term,), refit=False)
+    image = trial(pilot, replace(convex, parameters=Parameters()), effort=0.3)[0]
     steps = np.hypot(np.diff(image, axis=0)[:, :-1], np.diff(image, axis=1)[:-1])
     return float(steps[steps > 0.1 * robust_span(image)].sum() / (steps.sum() or 1))
-
-
-def _eased(recipe: Recipe) -> Recipe:
-    parameters = recipe.parameters
-    if parameters.kind not in ("auto", "admm") or "tolerance" in parameters.model_fields_set:
-        return recipe
-    return replace(recipe, parameters=parameters.but(tolerance=_TOLERANCE))

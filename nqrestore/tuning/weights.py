@@ -10,11 +10,8 @@ from nqrestore.energy.build import build_fidelity, build_potential
 from nqrestore.energy.fidelities import Lp, Poisson
 from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
 from nqrestore.operators.base import Identity
-from nqrestore.tuning.recipe import Recipe, robust_span
+from nqrestore.tuning.recipe import LEAST_NOISE, Recipe, robust_span
 
-#: The noise that clean data is taken to have, as a share of its span: rounding and the solver's
-#: tolerance leave this much, and a weight of 0 would leave the regularizer no say.
-LEAST_NOISE = 1e-4
 # Impulses call for the weight that this much Gaussian noise would.
 _IMPULSE_NOISE = 0.03
 

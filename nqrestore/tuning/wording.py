@@ -6,7 +6,7 @@ from nqrestore.tuning.recipe import Goal, Recipe
 
 def describe(chosen: Recipe, why: str, goal: Goal) -> str:
     model = " + ".join(map(describe_term, chosen.terms))
-    refit = " and a refit" if chosen.refit else ""
+    refit = {True: " and a refit", "edges": " and a refit of the edges"}.get(chosen.refit, "")
     stronger = f", times {goal.strength:g}" if goal.strength != 1 else ""
     return f"Chose {model}{refit} for {_noise(chosen, goal.data_unit)}: {why}{stronger}."
 

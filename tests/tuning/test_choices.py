@@ -180,3 +180,19 @@ def test_the_contact_sheet_shows_the_input_and_five_weights(tmp_path, monkeypatc
     roughness = [np.abs(np.diff(panel.pixels)).sum() for panel in panels]
     assert roughness == sorted(set(roughness), reverse=True)
     np.testing.assert_allclose(panels[3].pixels, result.image)
+
+
+def test_an_antialiased_drawing_keeps_its_soft_edges():
+    drawing = ellipses(256, 7).reshape(64, 4, 64, 4).mean(axis=(1, 3))
+    result = simulate(drawing, 0.06)
+    assert result.config.terms[0].kind == "lq-nonlocal"
+    assert result.quality.psnr > simulate(drawing, 0.06, regularizer="tv").quality.psnr
+
+
+def test_tv_helps_the_patches_of_a_smooth_picture_more_than_those_of_a_busy_one():
+    smooth, busy = (simulate(each, 0.1) for each in (data.moon()[:256:3, :256:3] / 255, PHOTOGRAPH))
+    assert smooth.config.terms[0].tv > 2 * busy.config.terms[0].tv > 0
+    alone = simulate(
+        data.moon()[:256:3, :256:3] / 255, 0.1, regularizer={"kind": "lq-nonlocal", "tv": 0}
+    )
+    assert smooth.quality.psnr > alone.quality.psnr + 0.2

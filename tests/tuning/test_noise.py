@@ -8,6 +8,7 @@ from skimage import data
 from nqrestore.degradations.noise import add_gaussian, add_impulses
 from nqrestore.degradations.phantoms import ellipses, shepp_logan, steps
 from nqrestore.degradations.pictures import observe_blur
+from nqrestore.tuning.holes import sigma_among_holes
 from nqrestore.tuning.impulses import impulse_share, saturated_impulses
 from nqrestore.tuning.noise import coarse_sigma, estimate_sigma
 from nqrestore.tuning.photons import fit_photons
@@ -109,3 +110,17 @@ def test_pepper_is_told_from_a_black_background(random):
     kept = ~saturated_impulses(noisy, blurred=True)
     assert np.abs(noisy - clean)[kept].max() < 1e-3
     assert kept[clean == 0].mean() > 0.7
+
+
+def test_black_beside_a_black_region_is_no_impulse_unless_there_is_pepper(random):
+    clean = CARTOON
+    noisy = add_impulses(clean, 0.2, (0, 1), random, between=True)
+    assert saturated_impulses(noisy, blurred=False)[(noisy == 0) & (clean == 0)].mean() < 0.01
+
+
+@pytest.mark.parametrize("sigma", [0, 0.02])
+def test_texture_among_many_holes_does_not_pass_for_noise(sigma, random):
+    clean = data.astronaut()[:256, 128:384, 1].reshape(1, 128, 2, 128, 2).mean(axis=(2, 4)) / 255
+    noisy, known = add_gaussian(clean, sigma, random), random.random(clean.shape) < 0.5
+    level = sigma_among_holes(noisy * known, known, np.inf)
+    assert level == pytest.approx(estimate_sigma(noisy), rel=0.25, abs=0.002)

@@ -1,0 +1,96 @@
+"""How well flat regions with sharp edges explain an observation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nqrestore.degradations.observation import Observation
+from nqrestore.operators.arrays import Array, dot, magnitudes
+from nqrestore.solvers.regions import FLATNESS, label_regions
+from nqrestore.tuning.recipe import Recipe, known_samples, robust_span
+from nqrestore.tuning.risk import trial
+
+# A cartoon's leftover is near 1, and more if faint regions were lost; a photograph's is 2 to 30.
+_MOST_LEFTOVER = 6.0
+NOISE_ALONE = 1.3
+# Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
+_FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08
+# A residual below this share of the data's span is rounding.
+_EXACT = 1e-3
+
+
+@dataclass(frozen=True)
+class Fit:
+    #: The number of regions for each sample.
+    regions: float
+    #: The residual's root mean square over the data's span.
+    misfit: float
+    #: The residual's power in small neighbourhoods of the image, over that of noise.
+    leftover: float
+    #: Whether the data asks for softer edges, as that of an antialiased drawing does.
+    soft: bool
+
+    @property
+    def sparse(self) -> bool:
+        return self.regions <= _MOST_REGIONS
+
+    @property
+    def close(self) -> bool:
+        return self.sparse and self.misfit < _EXACT
+
+    @property
+    def nearly_exact(self) -> bool:
+        return self.regions <= _MOST_REGIONS / 2 and self.misfit < 3 * _EXACT
+
+    @property
+    def plausible(self) -> bool:
+        return self.close or self.nearly_exact or (self.sparse and self.leftover <= _MOST_LEFTOVER)
+
+    @property
+    def unfinished(self) -> bool:
+        """With hardly any noise, a short solve leaves more than noise of a cartoon too."""
+        return self.regions <= _FEW_REGIONS and self.misfit < 10 * _EXACT and not self.plausible
+
+
+def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
+    """Solve with a concave recipe, refit, and compare what is left with itself shuffled."""
+    from scipy import ndimage
+
+    operator, data, known = observation.operator, observation.data, known_samples(observation)
+    refitted = replace(recipe, refit="edges" if recipe.refit == "edges" else True, segment=False)
+    image = trial(observation, refitted, effort=effort)
+    residual = (data - operator.forward(image)) * known
+    if recipe.has_outliers:
+        limit = 3 * np.median(np.abs(residual[known]))
+        residual = np.clip(residual, -limit, limit)
+    shuffled = np.zeros_like(residual)
+    shuffled[known] = np.random.default_rng(recipe.seed).permutation(residual[known])
+
+    def pooled_power(values: Array) -> float:
+        pooled = ndimage.uniform_filter(operator.adjoint(values), (1, *[5] * (image.ndim - 1)))
+        return dot(pooled, pooled)
+
+    samples = int(known.sum())
+    level = math.sqrt(dot(residual, residual) / samples)
+    softened = ndimage.gaussian_filter(image, (0, *[1] * (image.ndim - 1)))
+    softening = operator.forward(softened - image) * known
+    size = dot(softening, softening)
+    # Each coarse pixel on an edge is a region of its own.
+    room = image.size if recipe.degradation == "downsample" else samples
+    return Fit(
+        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / room,
+        misfit=level / robust_span(data.real),
+        leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
+        # Beyond chance, and by enough to matter.
+        soft=dot(softening, residual) > max(2 * level * math.sqrt(size), 0.005 * size),
+    )
+
+
+def looks_flat(image: Array) -> bool:
+    """Whether a convex reconstruction has its variation in few enough steps to be a cartoon."""
+    axes = [axis for axis in range(1, image.ndim) if image.shape[axis] > 1]
+    if not axes:
+        return False
+    steps = np.sort(np.concatenate([magnitudes(np.diff(image, axis=a)).ravel() for a in axes]))
+    return bool(steps[: int(0.8 * steps.size)].sum() <= 0.15 * steps.sum())
