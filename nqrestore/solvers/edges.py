@@ -20,7 +20,7 @@ _ISOLATION = 12.0
 # A chain's heat in each round; the cold rounds are averaged. The values are fitted between rounds.
 _HEATS = (0.15, 0.14, 0.125, 0.11, 0.095, 0.08, 0.055, 0, 0, 0)
 _SWEEPS = 10
-# A chain stays near wherever it froze, so there are several, while all have no more pixels than this.
+# A chain stays near wherever it froze, so there are several, if together they have few pixels.
 _MOST_CHAINS, _PIXELS = 4, 1 << 21
 # Stricter than for a refit of the values alone, since regions that noise made soon vanish.
 _FLATNESS = 2e-3

@@ -105,7 +105,7 @@ def _if_flat(observation: Observation, model: Recipe) -> Choice | None:
     fit = fit_regions(sample(observation).observation, edged, effort=1)
     # A lost faint region stands out the more, the less noise there is and the wider the blur.
     allowed = math.inf if fit.close else NOISE_ALONE + 0.01 * clarity / min(gain, 1)
-    if fit.soft or fit.leftover > allowed:
+    if fit.softness > 2 or fit.leftover > allowed:
         return None
     if model.refit in ("auto", "edges"):
         return Choice(edged, why)

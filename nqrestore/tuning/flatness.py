@@ -28,8 +28,8 @@ class Fit:
     misfit: float
     #: The residual's power in small neighbourhoods of the image, over that of noise.
     leftover: float
-    #: Whether the data asks for softer edges, as that of an antialiased drawing does.
-    soft: bool
+    #: By how many standard errors the data asks for softer edges, as an antialiased drawing's does.
+    softness: float
 
     @property
     def sparse(self) -> bool:
@@ -45,7 +45,8 @@ class Fit:
 
     @property
     def plausible(self) -> bool:
-        return self.close or self.nearly_exact or (self.sparse and self.leftover <= _MOST_LEFTOVER)
+        noisy_fit = self.sparse and self.leftover <= _MOST_LEFTOVER and self.softness < 3
+        return self.close or self.nearly_exact or noisy_fit
 
     @property
     def unfinished(self) -> bool:
@@ -75,15 +76,15 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     level = math.sqrt(dot(residual, residual) / samples)
     softened = ndimage.gaussian_filter(image, (0, *[1] * (image.ndim - 1)))
     softening = operator.forward(softened - image) * known
-    size = dot(softening, softening)
+    size, pull = dot(softening, softening), dot(softening, residual)
     # Each coarse pixel on an edge is a region of its own.
     room = image.size if recipe.degradation == "downsample" else samples
     return Fit(
         regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / room,
         misfit=level / robust_span(data.real),
         leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
-        # Beyond chance, and by enough to matter.
-        soft=dot(softening, residual) > max(2 * level * math.sqrt(size), 0.005 * size),
+        # In clean data, even a pull too slight to matter is beyond chance.
+        softness=pull / (level * math.sqrt(size)) if pull > 0.005 * size > 0 else 0.0,
     )
 
 
