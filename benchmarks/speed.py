@@ -30,6 +30,7 @@ from nqrestore.tuning.recipe import Recipe, build_problem
 
 ROOT = Path(__file__).parents[1]
 PSF = gaussian_psf((1.5, 1.5), 9) / gaussian_psf((1.5, 1.5), 9).sum()
+SHAKE = np.eye(9) / 9
 EXCESS = 1e-3
 
 
@@ -76,9 +77,9 @@ def tv(sizes):
                 print(f"| {row} |", flush=True)
 
 
-def iteration_times(size, boundary):
+def iteration_times(size, boundary, psf):
     """Seconds for an iteration of TV^q deblurring, averaged over every stage, and for its FFTs."""
-    observation = observe_blur(degraded(size, 0.01, PSF)[None], PSF, boundary)
+    observation = observe_blur(degraded(size, 0.01, psf)[None], psf, boundary)
     parameters = AdmmParameters(kind="admm", max_iterations=60, stages=4)
     recipe = Recipe("blur", L2Fidelity(), (TvqTerm(weight=2e-4),), parameters)
     problem, repeats = build_problem(observation, recipe), 5 if size <= 512 else 1
@@ -91,7 +92,7 @@ def iteration_times(size, boundary):
     grid = np.resize(observation.data, observation.operator.waves.padded)
 
     def transforms():
-        for _ in range(10 if boundary == "periodic" else 20):
+        for _ in range(20 if psf is SHAKE else 10):
             fft.irfft2(fft.rfft2(grid, workers=threads()), grid.shape, workers=threads())
 
     return min(iterations() for _ in range(repeats)), best_time(transforms, repeats) / 10
@@ -100,15 +101,19 @@ def iteration_times(size, boundary):
 def iteration(sizes):
     print("| TV^q deblurring, one iteration | Time | Over its bare FFTs | One thread over two |")
     print("|---|---|---|---|")
-    for boundary in ("unknown", "periodic"):
-        iteration_times(32, boundary)
+    for name, case in {
+        "any PSF, unknown border: four FFTs": ("unknown", SHAKE),
+        "Gaussian, unknown border: two FFTs": ("unknown", PSF),
+        "periodic border: two FFTs": ("periodic", PSF),
+    }.items():
+        iteration_times(32, *case)
         for size in sizes:
             set_threads(1)
-            single, _ = iteration_times(size, boundary)
+            single, _ = iteration_times(size, *case)
             set_threads(2)
-            ours, bare = iteration_times(size, boundary)
+            ours, bare = iteration_times(size, *case)
             row = f"{1e3 * ours:.1f} ms | {ours / bare:.2f} | {single / ours:.2f}"
-            print(f"| {boundary} border, {size} | {row} |", flush=True)
+            print(f"| {name}, {size} | {row} |", flush=True)
 
 
 def start(_):

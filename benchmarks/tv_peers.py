@@ -1,7 +1,7 @@
 """scikit-image and PyProximal on the TV energy, each stopped the moment it reaches a goal.
 
-PyProximal works in float32, with threaded FFTs, the exact proximal map of the fidelity wherever
-one exists, and the best of a range of step ratios, found on a crop.
+PyProximal works in float32, with threaded FFTs, and the best of a range of step ratios, found on
+a crop. With a periodic border it runs again with an exact proximal map of the fidelity.
 """
 
 import math
@@ -29,6 +29,8 @@ class Model:
     psf: np.ndarray
     #: None for denoising.
     boundary: str | None
+    #: Give a periodic fidelity its exact proximal map, which PyProximal does not ship.
+    exact_prox: bool = False
 
     def __post_init__(self):
         reach = len(self.psf) - 1
@@ -86,8 +88,9 @@ def formulation(model):
             dy, dx = p.reshape(2, *shape)
             return (np.roll(dy, 1, 0) - dy + np.roll(dx, 1, 1) - dx).ravel()
 
-        wrapping = pylops.FunctionOperator(differences, adjoint, 2 * size, size, dtype="f4")
-        return PeriodicFidelity(model), variation, wrapping, 8
+        gradient = pylops.FunctionOperator(differences, adjoint, 2 * size, size, dtype="f4")
+        if model.exact_prox:
+            return PeriodicFidelity(model), variation, gradient, 8
     conjugate = model.transfer.conj()
     blur = pylops.FunctionOperator(
         lambda u: model.filter(u.reshape(shape), model.transfer, data.shape).ravel(),
@@ -161,9 +164,12 @@ def chambolle(model, goal, repeats):
 def times(model, goal, repeats):
     if model.boundary is None:
         yield "scikit-image", chambolle(model, goal, repeats)
-    if model.boundary not in _best_steps:
-        _best_steps[model.boundary] = best_step(model)
-    seconds, energy = min(
-        primal_dual(model, _best_steps[model.boundary], 5000, goal) for _ in range(repeats)
-    )
-    yield "PyProximal" if energy <= goal else "PyProximal, unfinished", seconds
+    variants = {"PyProximal": model}
+    if model.boundary == "periodic":
+        variants["PyProximal, exact prox"] = replace(model, exact_prox=True)
+    for name, each in variants.items():
+        if (key := (name, each.boundary)) not in _best_steps:
+            _best_steps[key] = best_step(each)
+        runs = (primal_dual(each, _best_steps[key], 5000, goal) for _ in range(repeats))
+        seconds, energy = min(runs)
+        yield name if energy <= goal else f"{name}, unfinished", seconds

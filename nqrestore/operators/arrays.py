@@ -23,6 +23,10 @@ BLOCK = 1024
 # The cost of an element that is only copied or added: so little that few arrays repay a thread.
 LIGHT = 0.25
 
+# glibc hands freed memory back to the system, to fault it in again in the next iteration, until it
+# has seen a block this large come and go. No page of it is touched.
+np.empty(30 << 20, np.uint8)
+
 
 def as_real(array: Array) -> Array:
     """A flat real view of a contiguous array (of a copy otherwise); complex parts interleave."""
@@ -53,19 +57,32 @@ def with_precision(array: Array, dtype: np.dtype[Any]) -> Array:
     return np.ascontiguousarray(array, wanted)
 
 
+def frame_for(array: Array, shape: Shape) -> Array:
+    """A new array of a shape, zero but for a first corner the size of this one, which is unset."""
+    result = np.empty(shape, array.dtype)
+    for axis, size in enumerate(array.shape):
+        if size < shape[axis]:
+            result[(*map(slice, array.shape[:axis]), slice(size, None))] = 0
+    return result
+
+
+def over_corner(function: Callable[[Array, Array], object], target: Array, source: Array) -> None:
+    """Call `function(target, source)` in threads, on parts of the first corner that they share."""
+    shared = list(map(min, target.shape, source.shape))
+    longest = shared.index(max(shared[:-1], default=shared[0]))
+
+    def on_range(start: int, stop: int) -> None:
+        part = [*map(slice, shared)]
+        part[longest] = slice(start, stop)
+        function(target[*part], source[*part])
+
+    spread(on_range, shared[longest], LIGHT * math.prod(shared) / shared[longest])
+
+
 def reframed(array: Array, shape: Shape) -> Array:
     """A new array of a shape that holds this one's first corner, with zeros beyond it."""
-    result = np.empty(shape, array.dtype)
-    shared = tuple(map(slice, map(min, array.shape, shape)))
-    longest = int(np.argmax(shape[:-1])) if len(shape) > 1 else 0
-    source, target = np.moveaxis(array[shared], longest, 0), np.moveaxis(result[shared], longest, 0)
-
-    def copy(start: int, stop: int) -> None:
-        target[start:stop] = source[start:stop]
-
-    spread(copy, len(source), LIGHT * source[0].size)
-    for axis, part in enumerate(shared):
-        result[(*shared[:axis], slice(part.stop, None))] = 0
+    result = frame_for(array, shape)
+    over_corner(np.copyto, result, array)
     return result
 
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, Shape, dot
+from nqrestore.operators.arrays import Array, Shape, add_scaled, dot
 from nqrestore.operators.bases import Basis, Cosines
 
 
@@ -53,6 +53,14 @@ class Operator(ABC):
     def normal(self, image: Array) -> Array:
         """K'K applied to an image; operators with a faster way override it."""
         return self.adjoint(self.forward(image))
+
+    def add_forward(self, image: Array, data: Array) -> None:
+        """data += K image, for contiguous arrays."""
+        add_scaled(data, 1, self.forward(image))
+
+    def add_adjoint(self, data: Array, image: Array) -> None:
+        """image += K' data, for contiguous arrays."""
+        add_scaled(image, 1, self.adjoint(data))
 
     def basis(self) -> Basis:
         """The basis in which K'K is nearest to diagonal."""

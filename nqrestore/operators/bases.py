@@ -1,11 +1,12 @@
 """Fast transforms in which the solvers' linear systems are diagonal, or nearly so."""
 
 from abc import ABC, abstractmethod
+from operator import imul
 
 import numpy as np
 from scipy import fft
 
-from nqrestore.operators.arrays import Array, Shape, reframed
+from nqrestore.operators.arrays import Array, Shape, over_corner, reframed
 from nqrestore.operators.compiled import threads
 
 # Smaller transforms run faster on one thread.
@@ -49,7 +50,7 @@ class Basis(ABC):
         if np.ndim(response) == 0:
             return np.asarray(image * float(response))
         coefficients = self.analyse(image)
-        coefficients *= response
+        over_corner(imul, coefficients, np.broadcast_to(response, coefficients.shape))
         return self.synthesise(coefficients)
 
 

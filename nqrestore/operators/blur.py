@@ -8,6 +8,7 @@ import numpy as np
 from nqrestore.operators.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, Cosines, Waves, fast_shape
+from nqrestore.operators.separable import Separable
 
 
 def margins(psf: Array) -> list[tuple[int, int]]:
@@ -50,8 +51,29 @@ class Convolution(Operator):
 
     def spectrum(self, basis: Basis) -> Spectrum:
         whole = self.data_shape[1:] == self.waves.padded
-        finest = max(self._transfers, default=np.dtype(np.float32))
-        return Spectrum(np.abs(self.transfer(finest)) ** 2, Match.EXACT if whole else Match.BOUND)
+        finest = self.transfer(max(self._transfers, default=np.dtype(np.float32)))
+        power = np.square(finest.real) + np.square(finest.imag)
+        return Spectrum(power, Match.EXACT if whole else Match.BOUND)
+
+
+class SeparableBlur(Convolution):
+    """An open blur that needs no FFT to apply."""
+
+    def __init__(self, psf: Array, waves: Waves, data_shape: Shape, factors: Separable) -> None:
+        super().__init__(psf, tuple(size - 1 for size in psf.shape), waves, data_shape)
+        self._factors, self._flipped = factors, factors.flipped()
+
+    def _forward(self, image: Array) -> Array:
+        return self._flipped.add_correlation(image, np.zeros(self.data_shape, image.dtype))
+
+    def _adjoint(self, data: Array) -> Array:
+        return self._factors.add_correlation(data, np.zeros(self.image_shape, data.dtype))
+
+    def add_forward(self, image: Array, data: Array) -> None:
+        self._flipped.add_correlation(image, data)
+
+    def add_adjoint(self, data: Array, image: Array) -> None:
+        self._factors.add_correlation(data, image)
 
 
 def periodic_blur(psf: Array, shape: Shape) -> Convolution:
@@ -63,7 +85,10 @@ def open_blur(psf: Array, data_shape: Shape) -> Convolution:
     """Nothing is assumed beyond the border: the image is larger than the data by `margins`."""
     reach = tuple(size - 1 for size in psf.shape)
     spatial = tuple(size + extra for size, extra in zip(data_shape[1:], reach, strict=True))
-    return Convolution(psf, reach, Waves(spatial, fast_shape(spatial)), data_shape)
+    waves = Waves(spatial, fast_shape(spatial))
+    if factors := Separable.of(psf):
+        return SeparableBlur(psf, waves, data_shape, factors)
+    return Convolution(psf, reach, waves, data_shape)
 
 
 class ReflectedBlur(Operator):

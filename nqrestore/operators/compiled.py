@@ -25,17 +25,42 @@ _RANGE_COST = 1 << 17
 _MOST_RANGES = 32
 # Everything in fastmath but the licence to assume finite values: divergence must stay visible.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 _local = threading.local()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk, where there is a folder to write to."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    """Compile on first use and cache on disk, where there is a folder to write to.
+
+    It may make views but no arrays. That spares the counting of references, which is much of what
+    there is to compile.
+    """
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that makes arrays of its own."""
+    return _cached(function)
+
+
+def inlined(function: Function) -> Function:
+    """A part of other kernels, which Python does not call.
+
+    Were it a function of its own, a fresh kernel and a cached one would link to differently
+    optimised copies of it, and differ in their last bits.
+    """
+    return cast(
+        Function,
+        numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function),
+    )
+
+
+def _cached(function: Function, **options: bool) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 def available_threads() -> int:

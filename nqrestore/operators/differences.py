@@ -13,10 +13,10 @@ import numpy as np
 from nqrestore.operators.arrays import Array, Shape, as_volume
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, Cosines
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import inlined, kernel, spread
 
 
-@kernel
+@inlined
 def line_differences(
     image: Array, c: int, z: int, y: int, axis: int, steps: Array, periodic: bool, out: Array
 ) -> None:
@@ -37,7 +37,7 @@ def line_differences(
         out[x] = step * (image[c, z_next, y_next, x] - image[c, z, y, x])
 
 
-@kernel
+@inlined
 def line_divergence(
     field: Array, c: int, z: int, y: int, steps: Array, periodic: bool, out: Array
 ) -> None:

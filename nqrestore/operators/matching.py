@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nqrestore.operators.arrays import Array, Shape
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import inlined, kernel, spread
 from nqrestore.operators.lanes import LANES, lanes, run_at
 
 # Runs of candidates whose distances are summed together, to hide the latency of each sum.
@@ -123,7 +123,7 @@ def _match(
         _choose(keys, candidates, corner, leader, groups[group])
 
 
-@kernel
+@inlined
 def _choose(keys: Array, candidates: Array, corner: int, leader: int, members: Array) -> None:
     """Keep the leader and the candidates with the least keys.
 

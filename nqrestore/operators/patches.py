@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import inlined, kernel, spread
 from nqrestore.operators.eigen import Eigensystems
 from nqrestore.operators.lanes import LANES, lanes
 from nqrestore.operators.matching import Grouping, flat_offsets, match
@@ -214,7 +214,7 @@ def _rebuild(
                 group[member, k] = taper[k] * (group[member, k] + mean[k])
 
 
-@kernel
+@inlined
 def _multiply(left: Array, right: Array, product: Array, lower: np.bool_) -> None:
     """product = left right', or only its lower triangle, in blocks that stay in registers."""
     rows, columns = product.shape

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import kernel
+from nqrestore.operators.compiled import inlined, kernel
 
 # A move with lower log odds is never made.
 _HOPELESS = -15.0
@@ -33,7 +33,7 @@ class Chain(NamedTuple):
     shares: Array
 
 
-@kernel
+@inlined
 def _luck(key: int, place: int) -> float:
     """A Gumbel variate: the highest sum of it and the log odds is a fair draw among the choices.
 
@@ -45,7 +45,7 @@ def _luck(key: int, place: int) -> float:
     return -math.log(-math.log((float(bits >> np.uint64(12)) + 0.5) / 2.0**52))
 
 
-@kernel
+@inlined
 def _prospect(chain: Chain, here: int, label: int) -> tuple[float, float, float]:
     """A new label's gains from the prior and from the data's force, and the data's resistance."""
     own, prior, gain, resistance = chain.labels[here], 0.0, 0.0, 0.0
@@ -59,7 +59,7 @@ def _prospect(chain: Chain, here: int, label: int) -> tuple[float, float, float]
     return prior, gain, resistance
 
 
-@kernel
+@inlined
 def _relabel(chain: Chain, here: int, label: int) -> None:
     for c in range(len(chain.values)):
         move = chain.values[c, label] - chain.values[c, chain.labels[here]]
@@ -72,7 +72,7 @@ def _relabel(chain: Chain, here: int, label: int) -> None:
         chain.unsettled[here + offset] = chain.labels[here + offset] >= 0
 
 
-@kernel
+@inlined
 def _choose(chain: Chain, here: int, heat: float, key: int) -> bool:
     """Gibbs's move among the labels of a pixel and its neighbours; false if they are all one."""
     labels, own, count = chain.labels, chain.labels[here], chain.neighbours.size
@@ -93,7 +93,7 @@ def _choose(chain: Chain, here: int, heat: float, key: int) -> bool:
     return bool(best != own)
 
 
-@kernel
+@inlined
 def _trade(chain: Chain, here: int, heat: float, key: int) -> None:
     """Offer to swap labels with each later neighbour: under a blur, neither could move alone."""
     for n in range(chain.neighbours.size // 2, chain.neighbours.size):

@@ -6,11 +6,12 @@ it: that is ADMM with a proximal term, which converges to the same minimum.
 """
 
 from collections.abc import Sequence
+from operator import iadd
 
 import numpy as np
 
 from nqrestore.energy.problem import Energy, Problem
-from nqrestore.operators.arrays import Array, add_scaled, reframed
+from nqrestore.operators.arrays import Array, add_scaled, over_corner
 from nqrestore.operators.base import Match, Spectrum
 from nqrestore.operators.bases import Basis
 from nqrestore.operators.blur import Convolution
@@ -45,9 +46,10 @@ class ImageStep:
         penalties = [self._data.penalty if self._data else 1.0, *(s.penalty for s in self._splits)]
         if penalties != self._penalties:
             terms = zip(penalties, self._spectra, strict=True)
-            diagonal = np.asarray(sum(penalty * values for penalty, values in terms))
+            diagonal = np.array(sum(penalty * values for penalty, values in terms), copy=None)
             # A wave that no term sees has no force on it either.
-            self._inverse = 1 / np.where(diagonal > 0, diagonal, np.inf).astype(image.dtype)
+            diagonal[diagonal <= 0] = np.inf
+            self._inverse = np.reciprocal(diagonal, dtype=image.dtype)
             self._penalties = penalties
         return self._change(force)
 
@@ -61,14 +63,14 @@ class ImageStep:
 
     def _change(self, force: Array) -> Array:
         operator = self._problem.operator
-        add_scaled(force, 1, operator.adjoint(self._data_force()))
+        operator.add_adjoint(self._data_force(), force)
         change = self._iterate(force)[0] if self._rough else self._precondition(force)
-        add_scaled(self._residual, 1, operator.forward(change))
+        operator.add_forward(change, self._residual)
         return change
 
     def _data_force(self) -> Array:
         if self._data:
-            return self._data.advance(reframed(self._residual, self._residual.shape))
+            return self._data.framed_force(self._residual, self._residual.shape)
         return -self._problem.weigh(self._residual)
 
     def _precondition(self, force: Array) -> Array:
@@ -167,13 +169,17 @@ class ConvolutionStep(ImageStep):
 
     def _change(self, force: Array) -> Array:
         blur = self._problem.operator
-        assert isinstance(blur, Convolution)
-        seen, coefficients = blur.waves.analyse(self._data_force()), blur.waves.analyse(force)
+        assert isinstance(blur, Convolution) and self._data
+        waves, grid = blur.waves, (len(force), *blur.waves.padded)
+        seen = waves.analyse(self._data.framed_force(self._residual, grid))
+        coefficients = waves.analyse(force)
         diagonals = blur.transfer(force.dtype).ravel(), self._inverse.ravel()
         arrays = _rows(coefficients), _rows(seen), *diagonals
         spread(_solve_convolution, self._inverse.size, len(seen), *arrays)
-        add_scaled(self._residual, 1, blur.waves.synthesise(seen, blur.data_shape[1:]))
-        return blur.waves.synthesise(coefficients)
+        whole_lines = (*blur.data_shape[1:-1], waves.padded[-1])
+        over_corner(iadd, self._residual, waves.synthesise(seen, whole_lines))
+        del seen
+        return waves.synthesise(coefficients)
 
 
 def image_step(problem: Problem, data: Split | None, splits: Sequence[Split]) -> ImageStep:
@@ -183,7 +189,7 @@ def image_step(problem: Problem, data: Split | None, splits: Sequence[Split]) ->
     if any(spectrum.match is Match.ROUGH for spectrum in spectra):
         kind = ImageStep if data else KrylovStep
     elif data:
-        kind = ConvolutionStep if isinstance(problem.operator, Convolution) else ImageStep
+        kind = ConvolutionStep if type(problem.operator) is Convolution else ImageStep
     else:
         kind = DiagonalStep
     return kind(problem, data, splits, basis, spectra)

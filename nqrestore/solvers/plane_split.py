@@ -19,27 +19,26 @@ def _pull(
     penalty: float,
     periodic: bool,
     force: Array,
-) -> tuple[int, Array, tuple[float, float, float, float]]:
+    scratch: Array,
+) -> tuple[float, float, float, float]:
     """Differences, shrinkage and divergence, row by row.
 
-    Returns the row after the range, the force that the range puts on that row, and the motion.
+    `scratch` is three rows of zeros. The first ends as the force on the row after the range.
     """
     real, (height, width) = image.dtype.type, image.shape
     zero, one, tiny, relaxation = real(0), real(1), real(1e-30), real(RELAXATION)
-    uniform = np.full(width, slopes[0])
     # Differences, which turn into the forces on them.
-    down, across = np.empty(width, image.dtype), np.empty(width, image.dtype)
-    above = np.zeros(width, image.dtype)
+    across = scratch[2]
     gap = move = size = held = 0.0
     for y in range(start, stop):
         row, below = image[y], image[(y + 1) % height if periodic or y + 1 < height else y]
-        right = row[1:]
+        above, down, right = scratch[(stop - y) % 2], scratch[(stop - y - 1) % 2], row[1:]
         for x in range(width - 1):
             down[x], across[x] = below[x] - row[x], right[x] - row[x]
         down[-1], across[-1] = below[-1] - row[-1], row[0] - row[-1] if periodic else zero
 
         zy, zx, dy, dx = copy[0, y], copy[1, y], multiplier[0, y], multiplier[1, y]
-        slope = uniform if slopes.size == 1 else slopes[y * width : (y + 1) * width]
+        slope = slopes[y * width if slopes.size == image.size else 0 :]
         gaps = moves = sizes = helds = zero
         for x in range(width):
             ty, tx, old_y, old_x = down[x], across[x], zy[x], zx[x]
@@ -62,8 +61,7 @@ def _pull(
         outs, aboves, downs, acrosses = out[1:], above[1:], down[1:], across[1:]
         for x in range(width - 1):
             outs[x] = penalty * (aboves[x] - downs[x] + across[x] - acrosses[x])
-        above, down = down, above
-    return stop % height, above, (gap, move, size, held)
+    return gap, move, size, held
 
 
 class PlaneSplit(ShrinkSplit):
@@ -74,7 +72,16 @@ class PlaneSplit(ShrinkSplit):
         force, penalty = np.empty_like(image), image.dtype.type(self.penalty)
         state = self.copy, self.multiplier, self._slopes, penalty, self.operator.periodic
         height, width = image.shape[1:]
-        ranges = spread(_pull, height, width, image[0], *state, force[0])
+
+        def pull_rows(start: int, stop: int) -> tuple[int, Array, tuple[float, ...]]:
+            scratch = np.zeros((3, width), image.dtype)
+            return (
+                stop % height,
+                scratch[0],
+                _pull(start, stop, image[0], *state, force[0], scratch),
+            )
+
+        ranges = spread(pull_rows, height, width)
         for row, from_above, _ in ranges:
             force[0, row] += penalty * from_above
         self.motion = Motion(*totals(motion for *_, motion in ranges))

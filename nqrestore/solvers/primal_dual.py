@@ -13,16 +13,18 @@ import numpy as np
 from nqrestore.energy.problem import Energy, Problem
 from nqrestore.errors import InputError
 from nqrestore.operators.arrays import Array, as_volume
-from nqrestore.operators.compiled import kernel, ranges, spread, totals
+from nqrestore.operators.compiled import allocating_kernel, inlined, kernel, ranges, spread, totals
 from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import Step, relative_change
 
 # The first primal step, and the share of the fidelity's strong convexity that speeds things up.
-_FIRST_STEP, _ACCELERATION = 2.0, 0.5
+_FIRST_STEP, _ACCELERATION = 1.0, 0.5
+# The two steps times the gradient's squared norm. The limit is 4/3 (Li and Yan, 2021).
+_STEP_PRODUCT = 1.29
 
 
-@kernel
+@inlined
 def _line_norms(lines: Array, isotropic: bool, out: Array) -> None:
     """The norms of (channel, axis, x) values into (axis, x); only row 0 if axes share a norm."""
     out[:] = 0
@@ -36,7 +38,7 @@ def _line_norms(lines: Array, isotropic: bool, out: Array) -> None:
             out[row, x] = np.sqrt(out[row, x])
 
 
-@kernel
+@allocating_kernel
 def _dual_step(
     start: int, stop: int, dual: Array, ahead: Array, steps: Array, radius: float, isotropic: bool
 ) -> None:
@@ -62,7 +64,7 @@ def _dual_step(
                     dual[c, axis, z, y, x] = moved[c, axis, x] * norms[row, x]
 
 
-@kernel
+@allocating_kernel
 def _primal_step(
     start: int,
     stop: int,
@@ -104,7 +106,7 @@ def _plane_dual_row(y: int, dual: Array, ahead: Array, step: Any, radius: Any) -
     down[-1] = min(max(down[-1] + step * (below[-1] - row[-1]), -radius), radius)
 
 
-@kernel
+@allocating_kernel
 def _plane_steps(
     start: int,
     stop: int,
@@ -143,7 +145,7 @@ def _plane_steps(
     return change, size
 
 
-@kernel
+@allocating_kernel
 def _energy_sums(
     start: int, stop: int, image: Array, data: Array, steps: Array, isotropic: bool
 ) -> tuple[float, float]:
@@ -189,9 +191,9 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         squares, variation = totals(sums)
         return Energy(squares / 2, term.weight * variation)
 
-    step = _FIRST_STEP
+    step, squared_norm = _FIRST_STEP, 4 * float(np.sum(steps**2))
     while True:
-        dual_step = real(1 / (step * 4 * np.sum(steps**2)))
+        dual_step = real(_STEP_PRODUCT / (step * squared_norm))
         momentum = 1 / math.sqrt(1 + 2 * _ACCELERATION * step)
         numbers = np.array([step / (1 + step), momentum, low, high], real)
         if gradient.is_plain:

@@ -4,8 +4,7 @@ import numpy as np
 
 from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, as_volume
-from nqrestore.operators.compiled import kernel
+from nqrestore.operators.arrays import Array
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import conjugate_gradients
 
@@ -15,43 +14,19 @@ FLATNESS = 5e-3
 _DOUBT = 0.05
 
 
-@kernel
-def _root(parents: Array, item: int) -> int:
-    while parents[item] != item:
-        parents[item] = parents[parents[item]]
-        item = parents[item]
-    return item
-
-
-@kernel
-def _label(image: Array, limit: float) -> Array:
-    """Union-find over (channel, z, y, x); a region's root is its first pixel."""
-    channels, depth, height, width = image.shape
-    pixels = image.reshape(channels, -1)
-    parents = np.arange(depth * height * width)
-    for item, (z, y, x) in enumerate(np.ndindex(depth, height, width)):
-        for place, stride in ((x, 1), (y, width), (z, width * height)):
-            if place > 0:
-                distance = 0.0
-                for c in range(channels):
-                    distance += (pixels[c, item] - pixels[c, item - stride]) ** 2
-                if distance <= limit * limit:
-                    a, b = _root(parents, item), _root(parents, item - stride)
-                    parents[max(a, b)] = min(a, b)
-    count = 0
-    for item in range(parents.size):
-        if parents[item] == item:
-            parents[item] = count
-            count += 1
-        else:
-            parents[item] = parents[parents[item]]
-    return parents
-
-
 def label_regions(image: Array, limit: float) -> Array:
     """Number, from 0 in reading order, the sets of pixels joined by steps of at most `limit`."""
-    volume = as_volume(np.ascontiguousarray(image))
-    return _label(volume, float(limit)).reshape(image.shape[1:])
+    from scipy import ndimage
+
+    # On a grid twice as fine, a cell between two pixels is set if they are joined.
+    pixels = (slice(None, None, 2),) * (image.ndim - 1)
+    cells = np.zeros([2 * size - 1 for size in image.shape[1:]], bool)
+    cells[pixels] = True
+    for axis in range(image.ndim - 1):
+        steps = np.diff(image, axis=axis + 1)
+        links = (*pixels[:axis], slice(1, None, 2), *pixels[axis + 1 :])
+        cells[links] = np.einsum("c...,c...->...", steps, steps) <= limit * limit
+    return np.asarray(ndimage.label(cells)[0][pixels] - 1, np.intp)
 
 
 def region_sums(image: Array, labels: Array, count: int = 0) -> Array:

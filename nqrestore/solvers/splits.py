@@ -7,8 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nqrestore.energy.potentials import Lq, Potential
-from nqrestore.operators.arrays import BLOCK, Array, add_scaled, dot, over_magnitudes
+from nqrestore.energy.potentials import Potential
+from nqrestore.operators.arrays import (
+    BLOCK,
+    Array,
+    Shape,
+    add_scaled,
+    as_volume,
+    dot,
+    frame_for,
+    over_magnitudes,
+    reframed,
+)
 from nqrestore.operators.base import Operator
 from nqrestore.operators.compiled import kernel, spread, totals
 
@@ -43,6 +53,11 @@ class Split(ABC):
 
         Returns the force on T u: penalty * (copy - multiplier - T u).
         """
+
+    def framed_force(self, mapped: Array, shape: Shape) -> Array:
+        """`advance`, which keeps T u, with the force in the first corner of a larger shape."""
+        force = self.advance(reframed(mapped, mapped.shape))
+        return force if shape == force.shape else reframed(force, shape)
 
     def pull(self, image: Array) -> Array:
         """Advance, and return the force on the image."""
@@ -97,6 +112,67 @@ class ProxSplit(Split):
 
 
 @kernel
+def _scale(
+    start: int,
+    stop: int,
+    mapped: Array,
+    copy: Array,
+    multiplier: Array,
+    weights: Array,
+    penalty: float,
+    force: Array,
+) -> tuple[float, float, float, float]:
+    """All of `Split.advance` in one pass over the lines of (channel, z, y, x) arrays.
+
+    `weights` may have one line for all, and `force` may be larger than the others.
+    """
+    real, (_, depth, height, width) = mapped.dtype.type, mapped.shape
+    relaxation = real(RELAXATION)
+    gap = move = size = held = 0.0
+    for line in range(start, stop):
+        at = line // (depth * height), line // height % depth, line % height
+        t, z, d, out = mapped[at], copy[at], multiplier[at], force[at]
+        weight = weights[line % len(weights)]
+        gaps = moves = sizes = helds = real(0)
+        for i in range(width):
+            point = d[i] + z[i] + relaxation * (t[i] - z[i])
+            new = point * penalty / (penalty + weight[i])
+            rest, apart, moved = point - new, t[i] - new, new - z[i]
+            z[i], d[i], out[i] = new, rest, -penalty * (apart + rest)
+            gaps += apart * apart
+            moves += moved * moved
+            sizes += new * new
+            helds += rest * rest
+        gap, move, size, held = gap + gaps, move + moves, size + sizes, held + helds
+    return gap, move, size, held
+
+
+class SquareSplit(Split):
+    """sum of weights * z^2 / 2"""
+
+    def __init__(
+        self, operator: Operator, mapped: Array, penalty: float, weights: Array | float
+    ) -> None:
+        super().__init__(operator, mapped, penalty)
+        lines = np.broadcast_to(weights, mapped.shape if np.ndim(weights) else mapped.shape[-1:])
+        self._weights = np.array(lines, mapped.dtype, order="C").reshape(-1, mapped.shape[-1])
+
+    def advance(self, mapped: Array) -> Array:
+        return self.framed_force(mapped, mapped.shape)
+
+    def framed_force(self, mapped: Array, shape: Shape) -> Array:
+        force, width = frame_for(mapped, shape), mapped.shape[-1]
+        *state, out = (_as_lines(each) for each in (mapped, self.copy, self.multiplier, force))
+        arguments = *state, self._weights, mapped.dtype.type(self.penalty), out
+        self.motion = Motion(*totals(spread(_scale, mapped.size // width, width, *arguments)))
+        return force
+
+
+def _as_lines(array: Array) -> Array:
+    return as_volume(array) if 1 < array.ndim <= 4 else array.reshape(1, 1, -1, array.shape[-1])
+
+
+@kernel
 def _shrink(
     start: int,
     stop: int,
@@ -104,45 +180,33 @@ def _shrink(
     copy: Array,
     multiplier: Array,
     slopes: Array,
-    quadratic: bool,
     penalty: float,
+    scratch: Array,
 ) -> tuple[float, float, float, float]:
-    """All of `Split.advance` in one pass over (group, item) arrays.
+    """All of `Split.advance` for slope * |z|, in one pass over (group, item) arrays.
 
-    The term is slope * |z|, or slope * |z|^2 / 2 if quadratic. `slopes` has one value, or one for
-    each item.
+    `slopes` has a value for each item, or one block of values for every block of items.
     """
     real = mapped.dtype.type
     zero, one, tiny, relaxation = real(0), real(1), real(1e-30), real(RELAXATION)
-    scratch, uniform = np.empty(BLOCK, mapped.dtype), np.full(BLOCK, slopes[0])
     gap = move = size = force = 0.0
     for first in range(start, stop, BLOCK):
         last = min(first + BLOCK, stop)
         kept = scratch[: last - first]
         kept[:] = 0
         for member in range(mapped.shape[0]):
-            t, z, d = (
-                mapped[member, first:last],
-                copy[member, first:last],
-                multiplier[member, first:last],
-            )
+            at = member, slice(first, last)
+            t, z, d = mapped[at], copy[at], multiplier[at]
             for i in range(kept.size):
                 point = d[i] + z[i] + relaxation * (t[i] - z[i])
                 d[i] = point
                 kept[i] += point * point
-        slope = uniform if slopes.size == 1 else slopes[first:last]
-        if quadratic:
-            for i in range(kept.size):
-                kept[i] = penalty / (penalty + slope[i])
-        else:
-            for i in range(kept.size):
-                kept[i] = max(zero, one - slope[i] / (penalty * np.sqrt(kept[i]) + tiny))
+        slope = slopes[first if slopes.size == mapped.shape[1] else 0 :]
+        for i in range(kept.size):
+            kept[i] = max(zero, one - slope[i] / (penalty * np.sqrt(kept[i]) + tiny))
         for member in range(mapped.shape[0]):
-            t, z, d = (
-                mapped[member, first:last],
-                copy[member, first:last],
-                multiplier[member, first:last],
-            )
+            at = member, slice(first, last)
+            t, z, d = mapped[at], copy[at], multiplier[at]
             gaps = moves = sizes = forces = zero
             for i in range(kept.size):
                 new = kept[i] * d[i]
@@ -157,7 +221,7 @@ def _shrink(
 
 
 class ShrinkSplit(Split):
-    """sum of weights * potential(|z|), for a concave or quadratic potential, by shrinkage.
+    """sum of weights * potential(|z|), for a concave potential, by shrinkage.
 
     The magnitude is the norm over the first axis, once z is reshaped to `group` rows.
     """
@@ -176,20 +240,23 @@ class ShrinkSplit(Split):
         self.potential = potential
         self._group = group
         self._weights = np.asarray(weights, mapped.dtype).reshape(-1)
-        self._quadratic = potential == Lq(2)
-        self._slopes = self._weights * (
-            1 if self._quadratic else slope_at_zero(potential, smoothing)
-        )
+        self._slopes = self._weights * slope_at_zero(potential, smoothing)
+        if self._slopes.size == 1:
+            self._slopes = self._slopes.repeat(max(BLOCK, mapped.shape[-1]))
 
     def _groups(self, array: Array) -> Array:
         return array.reshape(self._group, -1)
 
     def advance(self, mapped: Array) -> Array:
-        arrays = [self._groups(a) for a in (mapped, self.copy, self.multiplier)]
+        arrays = self._groups(mapped), self._groups(self.copy), self._groups(self.multiplier)
         penalty = mapped.dtype.type(self.penalty)
         items, cost = mapped.size // self._group, 3 * self._group
-        sums = spread(_shrink, items, cost, *arrays, self._slopes, self._quadratic, penalty)
-        self.motion = Motion(*totals(sums))
+
+        def shrink(start: int, stop: int) -> tuple[float, ...]:
+            scratch = np.empty(BLOCK, mapped.dtype)
+            return _shrink(start, stop, *arrays, self._slopes, penalty, scratch)
+
+        self.motion = Motion(*totals(spread(shrink, items, cost)))
         return mapped
 
     def graduate(self, smoothing: float) -> None:

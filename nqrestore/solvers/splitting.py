@@ -11,7 +11,7 @@ from nqrestore.operators.arrays import Array, magnitudes
 from nqrestore.operators.base import Identity, Match, Spectrum
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.plane_split import PlaneSplit
-from nqrestore.solvers.splits import ProxSplit, ShrinkSplit, Split, slope_at_zero
+from nqrestore.solvers.splits import ProxSplit, ShrinkSplit, Split, SquareSplit, slope_at_zero
 
 #: The smoothing of the convex first stage, as a share of the contrast.
 FIRST_SMOOTHING = 0.5
@@ -20,8 +20,8 @@ _THRESHOLD = 0.05
 
 
 def _shrinks(potential: Potential) -> bool:
-    """Whether reweighted shrinkage minimises it: all but the powers between 1 and 2."""
-    return not (isinstance(potential, Lq) and 1 < potential.q < 2)
+    """Whether reweighted shrinkage minimises it: all but the powers above 1."""
+    return not (isinstance(potential, Lq) and potential.q > 1)
 
 
 def _first_penalty(potential: Potential, size: float) -> float:
@@ -35,10 +35,12 @@ def _first_penalty(potential: Potential, size: float) -> float:
 def regularizer_split(term: Regularizer, start: Array, contrast: float) -> Split:
     potential, mapped = term.potential, term.transform.forward(start)
     penalty = term.weight * _first_penalty(potential, contrast * term.transform.coefficient_scale)
+    if potential == Lq(2):
+        return SquareSplit(term.transform, mapped, penalty, term.weight)
     if _shrinks(potential):
         smoothing = FIRST_SMOOTHING * contrast
         plain = isinstance(term.transform, Gradient) and term.transform.is_plain
-        kind = PlaneSplit if plain and potential != Lq(2) else ShrinkSplit
+        kind = PlaneSplit if plain else ShrinkSplit
         return kind(term.transform, mapped, penalty, potential, term.weight, smoothing, len(mapped))
 
     def prox(point: Array, step: float) -> Array:
@@ -59,7 +61,7 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
     """The split of the residual K u - y, or None where the image step can take the term whole."""
     operator, fidelity, contrast = problem.operator, problem.fidelity, problem.contrast
     spectrum = operator.spectrum(operator.basis())
-    gain = float(np.max(spectrum.values)) or 1.0
+    gain = problem.gain
     if fidelity == Lp(2):
         if spectrum.match is Match.EXACT and problem.weights is None:
             return None
@@ -73,6 +75,8 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
 
     residual = operator.forward(start) - problem.data
     weights = 1.0 if problem.weights is None else np.broadcast_to(problem.weights, residual.shape)
+    if fidelity == Lp(2) and np.isrealobj(residual):
+        return SquareSplit(operator, residual, penalty, weights)
     if isinstance(fidelity, Lp) and _shrinks(fidelity.potential) and np.isrealobj(residual):
         smoothing = FIRST_SMOOTHING * contrast
         return ShrinkSplit(operator, residual, penalty, fidelity.potential, weights, smoothing, 1)

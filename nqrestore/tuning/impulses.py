@@ -18,7 +18,7 @@ _LEAP = 0.2
 _LEAST_SCATTERED, _LEAST_PILED = 0.01, 0.0035
 
 
-def _neighbourhoods(pixels: Array) -> tuple[Array, Array]:
+def _neighbourhoods(pixels: Array, most: int) -> tuple[Array, Array]:
     """Evenly spread pixels, and for each the sorted values around it."""
     spatial = pixels.shape[1:]
     reach = 3 if sum(size > 1 for size in spatial) == 1 else 1
@@ -26,16 +26,19 @@ def _neighbourhoods(pixels: Array) -> tuple[Array, Array]:
     windows = np.lib.stride_tricks.sliding_window_view(pixels, (1, *shape))
     corners = windows.shape[: pixels.ndim]
     count = int(np.prod(corners))
-    places = np.unravel_index(np.arange(0, count, count // _MOST_PIXELS | 1), corners)
+    places = np.unravel_index(np.arange(0, count, count // most | 1), corners)
     values = windows[places].reshape(len(places[0]), -1)
     middle = values.shape[1] // 2
     return values[:, middle], np.sort(np.delete(values, middle, axis=1), axis=1)
 
 
-def impulse_share(pixels: Array) -> float:
-    """Roughly the share of the pixels that are plainly impulses; 0 if too few are to matter."""
-    centres, around = _neighbourhoods(pixels)
-    low, high = _black_and_white(pixels)
+def impulse_share(pixels: Array, most: int = _MOST_PIXELS) -> float:
+    """Roughly the share of the pixels that are plainly impulses; 0 if too few are to matter.
+
+    It looks at about `most` pixels.
+    """
+    centres, around = _neighbourhoods(pixels, most)
+    low, high = _black_and_white(pixels, 16 * most)
     if around.shape[1] < 6 or centres.size < 50 or low >= high:
         return 0.0
     if np.isin(centres, (low, high)).all():
@@ -80,9 +83,9 @@ def impulse_share(pixels: Array) -> float:
     return float(max(shares, default=0))
 
 
-def _black_and_white(pixels: Array) -> tuple[float, float]:
+def _black_and_white(pixels: Array, most: int = 16 * _MOST_PIXELS) -> tuple[float, float]:
     """The extreme values, or those at which pixels pile up if noise reaches beyond them."""
-    levels, counts = np.unique(thinned(pixels), return_counts=True)
+    levels, counts = np.unique(thinned(pixels, most), return_counts=True)
     low, high = float(pixels.min()), float(pixels.max())
     slack = _ROUNDING * (high - low)
 

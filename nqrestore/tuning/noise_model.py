@@ -83,7 +83,7 @@ def _kind_of_noise(observation: Observation, recipe: Recipe) -> Noise:
         return "gaussian"
     if not any(recipe.open_weights):
         # A weight means nothing under another fidelity than the one that it was given for.
-        if kind == "auto" and impulse_share(observation.data) > _SWAMPED:
+        if kind == "auto" and impulse_share(observation.data, _FEW_PATCHES // 2) > _SWAMPED:
             warn("The input seems to hold impulse noise. If it does, add --noise impulse.")
         return "gaussian"
     if impulse_share(observation.data) > 0:

@@ -112,16 +112,16 @@ class Choice:
     reason: str
 
 
-def thinned(values: Array) -> Array:
+def thinned(values: Array, count: int = _SAMPLE_SIZE) -> Array:
     """Enough of an array's values, evenly spread, to tell their distribution."""
     flat = values.reshape(-1)
     # An odd stride does not fall into step with rows, whose length is nearly always even.
-    return flat[:: flat.size // _SAMPLE_SIZE | 1]
+    return flat[:: flat.size // count | 1]
 
 
 def robust_span(image: Array) -> float:
     """The range of the values without the few most extreme; 1 for a flat image."""
-    low, high = np.percentile(thinned(image), [0.1, 99.9])
+    low, high = np.percentile(thinned(image, _SAMPLE_SIZE // 8), [0.1, 99.9])
     return float(high - low) or float(np.ptp(image)) or 1.0
 
 

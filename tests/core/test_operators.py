@@ -64,6 +64,7 @@ ANY_SHAPE = {
     "wavelets": lambda s: Wavelets(s, "db4", 3),
 }
 EVERY = {f"{name} {shape}": make(shape) for name, make in ANY_SHAPE.items() for shape in SHAPES} | {
+    "wide open blur": open_blur(RANDOM.random((9, 8)), (2, *PLANE)),
     "sliding dct": SlidingDct((2, *PLANE), 4),
     "fourier": CartesianFourier(RANDOM.random(PLANE) < 0.5, real=True),
     "coils": CartesianFourier(RANDOM.random(PLANE) < 0.5, simulated_maps(PLANE, 3)),
@@ -107,6 +108,12 @@ def test_adjoint(name, dtype):
     assert abs(np.vdot(mapped, data).real - np.vdot(image, back)) <= slack
     np.testing.assert_allclose(operator.normal(image), operator.adjoint(mapped), atol=1e-2)
 
+    sums = data.copy(), image.copy()
+    operator.add_forward(image, sums[0])
+    operator.add_adjoint(data, sums[1])
+    np.testing.assert_allclose(sums[0], data + mapped, atol=1e-4)
+    np.testing.assert_allclose(sums[1], image + back, atol=1e-4)
+
 
 @pytest.mark.parametrize("name", [name for name in EVERY if name.endswith(("7, 10)", "5, 4)"))])
 def test_a_spectrum_is_as_good_as_it_claims(name):
@@ -131,7 +138,7 @@ def test_a_symmetric_psf_gets_the_exact_cosine_solve():
     assert ReflectedBlur(symmetric(shape), shape).spectrum(Cosines(PLANE)).match is Match.EXACT
 
 
-@pytest.mark.parametrize("psf_shape", [(3, 3), (4, 2), (1, 5), (6, 7)])
+@pytest.mark.parametrize("psf_shape", [(3, 3), (4, 2), (1, 5), (6, 7), (5, 5), (8, 9)])
 def test_blur_is_a_true_convolution_about_the_middle(psf_shape):
     psf, image = RANDOM.random(psf_shape), RANDOM.random((9, 12))
     for blur, mode in ((periodic_blur, "wrap"), (ReflectedBlur, "reflect")):

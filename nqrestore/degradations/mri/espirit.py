@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from nqrestore.operators.arrays import Array, Shape
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import allocating_kernel, inlined, spread
 from nqrestore.operators.fourier import centred_ifft, resize_centred
 
 _PATCH = 6
@@ -90,7 +90,7 @@ def _waves(count: int, size: int) -> Array:
     return np.asarray(np.exp(2j * np.pi * np.outer(lags, positions) / size), np.complex64)
 
 
-@kernel
+@inlined
 def _multiply_add(a: Array, b: Array, c: Array, d: Array, real: Array, imag: Array) -> None:
     """real + i imag += (a + i b) (c + i d), along a row of pixels."""
     for x in range(real.size):
@@ -98,7 +98,7 @@ def _multiply_add(a: Array, b: Array, c: Array, d: Array, real: Array, imag: Arr
         imag[x] += a[x] * d[x] + b[x] * c[x]
 
 
-@kernel
+@allocating_kernel
 def _power_method(
     start: int, stop: int, rows: Array, waves: Array, vectors: Array, values: Array
 ) -> None:

@@ -8,7 +8,7 @@ flattened image is a fixed-point number, so that a step costs one integer additi
 import numpy as np
 
 from nqrestore.operators.arrays import Array, Shape
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import inlined, kernel, spread
 
 _FRACTION_BITS = 32
 _ONE = 2.0**_FRACTION_BITS
@@ -45,7 +45,7 @@ class Crossings:
         return padded[:, _PAD:-_PAD]
 
 
-@kernel
+@inlined
 def _stretch(paths: Array, ray: int, band: int) -> tuple[np.uint64, np.uint64, int]:
     """Where a ray starts within a band, its step, and how many rows it crosses there."""
     first, last = max(paths[ray, 2], band * _BAND), min(paths[ray, 3], (band + 1) * _BAND)

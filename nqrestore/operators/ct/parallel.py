@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import allocating_kernel, inlined, kernel, spread
 
 # Interpolating between quarter-pixel offsets widens a pixel's footprint by 3%.
 PHASES = 4
@@ -48,14 +48,13 @@ class Shear:
         return image
 
 
-@kernel
-def _window(sums: Array, fine: int, width: int) -> Array:
-    """The samples, a pixel apart, that start at a fine index."""
-    first = fine // PHASES
-    return sums[fine % PHASES, first : first + width]
+@inlined
+def _run(fine: int) -> tuple[int, slice]:
+    """Where the samples lie that start at a fine index, and go on a pixel apart."""
+    return fine % PHASES, slice(fine // PHASES, None)
 
 
-@kernel
+@inlined
 def _reach(detector: int, origin: float, step: float, length: int) -> tuple[int, int]:
     """The fine indices whose pixel overlaps a detector."""
     middle = (detector - origin) / step
@@ -63,13 +62,13 @@ def _reach(detector: int, origin: float, step: float, length: int) -> tuple[int,
     return max(math.ceil(middle - radius), 0), min(math.ceil(middle + radius), length)
 
 
-@kernel
+@inlined
 def _overlap(distance: float, width: float) -> float:
     """The share of a pixel's shadow that falls on a detector at this distance."""
     return min(((1 + width) / 2 - abs(distance)) / width, 1.0)
 
 
-@kernel
+@allocating_kernel
 def _project(
     start: int,
     stop: int,
@@ -87,7 +86,7 @@ def _project(
             shift = rows[view, 0] + i * rows[view, 1]
             fine = int(shift)
             near, far = real(fine + 1 - shift), real(shift - fine)
-            row, left, right = image[i], _window(sums, fine, width), _window(sums, fine + 1, width)
+            row, left, right = image[i], sums[_run(fine)], sums[_run(fine + 1)]
             for j in range(width):
                 left[j] += near * row[j]
                 right[j] += far * row[j]
@@ -124,6 +123,6 @@ def _smear(start: int, stop: int, all_sums: Array, rows: Array, image: Array) ->
             shift = rows[view, 0] + i * rows[view, 1]
             fine = int(shift)
             near, far = real(fine + 1 - shift), real(shift - fine)
-            row, left, right = image[i], _window(sums, fine, width), _window(sums, fine + 1, width)
+            row, left, right = image[i], sums[_run(fine)], sums[_run(fine + 1)]
             for j in range(width):
                 row[j] += near * left[j] + far * right[j]

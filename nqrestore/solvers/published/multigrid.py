@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import kernel
+from nqrestore.operators.compiled import allocating_kernel, kernel
 
 # A link is strong if it has this share of the strongest at either of its ends.
 _STRONG = 0.25
@@ -27,7 +27,7 @@ class Graph(NamedTuple):
     weights: Array
 
 
-@kernel
+@allocating_kernel
 def _cluster(starts: Array, stops: Array, others: Array, weights: Array) -> Array:
     """Each node's cluster: a node takes its free strong neighbours, or joins its strongest."""
     strongest, partners = np.zeros(starts.size), np.arange(starts.size)
@@ -73,7 +73,7 @@ def _contract(fine: Graph, clusters: Array, order: Array, coarse: Graph, diagona
             diagonal[other] += weight
 
 
-@kernel
+@allocating_kernel
 def _descend(graph: Graph, inverse: Array, clusters: Array, force: Array, coarse: Array) -> Array:
     """A Gauss-Seidel sweep from 0, whose residual is added to the coarse force."""
     starts, stops, others, weights = graph

@@ -7,7 +7,7 @@ import numpy as np
 
 from nqrestore.operators.arrays import BLOCK, Array, add_scaled
 from nqrestore.operators.base import Identity, Match, Operator, Spectrum
-from nqrestore.operators.compiled import kernel, spread
+from nqrestore.operators.compiled import allocating_kernel, spread
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import LinearMap, conjugate_gradients
 from nqrestore.solvers.published.multigrid import Multigrid
@@ -16,7 +16,7 @@ _PROBES = 4
 _UNSEEN = 1e-20
 
 
-@kernel
+@allocating_kernel
 def _weigh(start: int, stop: int, weights: Array, groups: Array, a: Array, b: Array) -> None:
     half = groups.dtype.type(0.5)
     for first in range(start, stop, BLOCK):
