@@ -148,13 +148,17 @@ def memory(_):
         "denoise": nqrestore.denoise,
         "deblur": partial(nqrestore.deblur, psf=PSF),
     }.items():
-        for regularizer in ("tv", "tvq"):
-            task(image[:32, :32], regularizer=regularizer, **settings)
+        for model, more in {
+            "tv": {"regularizer": "tv"},
+            "tvq": {"regularizer": "tvq"},
+            "potts and a refit of the edges": {"regularizer": "potts", "refit": "edges"},
+        }.items():
+            task(image[:32, :32], **settings, **more)
             tracemalloc.start()
-            task(image, regularizer=regularizer, **settings)
+            task(image, **settings, **more)
             peak = tracemalloc.get_traced_memory()[1] + image.nbytes
             tracemalloc.stop()
-            print(f"| {name}, {regularizer} | {peak / image.size:.0f} |")
+            print(f"| {name}, {model} | {peak / image.size:.0f} |")
 
 
 def tasks(_):

@@ -6,6 +6,7 @@ favours short edges, and each pixel gets the mean of the values that it took.
 """
 
 import math
+from copy import copy
 from itertools import product
 
 import numpy as np
@@ -18,7 +19,7 @@ from nqrestore.solvers.regions import Regions
 # Minus the log of the prior's odds, for a pixel that differs from all around it.
 _ISOLATION = 12.0
 # A chain's heat in each round; the cold rounds are averaged. The values are fitted between rounds.
-_HEATS = (0.15, 0.14, 0.125, 0.11, 0.095, 0.08, 0.055, 0, 0, 0)
+_HEATS = (0.15, 0.14, 0.125, 0.11, 0.095, 0.08, 0.055, 0.0, 0.0, 0.0)
 _SWEEPS = 10
 # A chain stays near wherever it froze, so there are several, if together they have few pixels.
 _MOST_CHAINS, _PIXELS = 4, 1 << 21
@@ -32,29 +33,27 @@ _DISTINCT = 4.0
 
 def refit_edges(problem: Problem, image: Array, variance: Array | float, seed: int) -> Array:
     """The mean image under Gaussian noise of this variance, given the regions of `image`."""
-    regions = Regions(problem, image, _FLATNESS)
-    if regions.is_robust:
-        regions.refit()
-    certainty = (regions.trusted() / variance).astype(image.dtype)
-    first_labels, first_values = regions.labels, regions.values
+    first = Regions(problem, image, _FLATNESS)
+    if first.is_robust:
+        first.refit()
+    certainty = (first.trusted() / variance).astype(image.dtype)
 
-    spread, bonds = _spread(problem), _bonds(image.shape[1:])
-    grid, peak = _Grid(image.shape[1:], spread.shape), float(spread.max()) or 1.0
+    response = _point_response(problem)
+    grid, peak = _Grid(image.shape[1:], response.shape), float(response.max()) or 1.0
     seen = grid.padded(_certainty_at_pixels(problem, certainty))
     stiffness, seen = peak * seen, problem.gain * seen.mean(axis=0)
-    reaches, shares = grid.stencil(spread / peak)
-    neighbours, pulls = grid.stencil(bonds)
+    reaches, shares = grid.stencil(response / peak)
+    neighbours, bonds = grid.stencil(_bonds(image.shape[1:]))
     overlaps = np.array([shares[reaches == offset].sum() for offset in neighbours])
-    stencils = neighbours, pulls, overlaps, reaches, shares
+    stencils = neighbours, bonds, overlaps, reaches, shares
 
-    chains = min(max(_PIXELS // first_labels.size, 1), _MOST_CHAINS)
+    chains = min(max(_PIXELS // first.labels.size, 1), _MOST_CHAINS)
     total, share = np.zeros_like(stiffness), 1 / (chains * _HEATS.count(0) * _SWEEPS)
-    keys = np.random.default_rng(seed).integers(1 << 62, size=(chains, len(_HEATS), _SWEEPS))
-    for rounds in keys:
-        regions.labels, regions.values = first_labels, first_values
-        labels = grid.padded(first_labels[None], -1)[0]
+
+    def run_chain(keys: Array) -> None:
+        regions, labels = copy(first), grid.padded(first.labels[None], -1)[0]
         unsettled = labels >= 0
-        for heat, sweeps in zip(_HEATS, rounds, strict=True):
+        for heat, sweeps in zip(_HEATS, keys, strict=True):
             regions.fit(certainty, steps=5)
             if 0 < heat < _HEATS[0]:
                 labels = _merged(labels, regions.values, seen, neighbours)
@@ -63,8 +62,12 @@ def refit_edges(problem: Problem, image: Array, variance: Array | float, seed: i
             force = grid.padded(problem.operator.adjoint(certainty * regions.residual()))
             chain = Chain(labels, unsettled, regions.values, force, stiffness, *stencils)
             for key in sweeps:
-                sweep(chain, float(heat), key, total, 0.0 if heat else share)
+                sweep(chain, heat, key, total, 0.0 if heat else share)
             regions.labels = grid.inner(labels[None])[0]
+
+    keys = np.random.default_rng(seed).integers(1 << 62, size=(chains, len(_HEATS), _SWEEPS))
+    for each in keys:
+        run_chain(each)
     return problem.clip(grid.inner(total))
 
 
@@ -76,13 +79,13 @@ def _merged(labels: Array, values: Array, seen: Array, neighbours: Array) -> Arr
     for offset in neighbours[neighbours > 0]:
         ends = labels[:-offset], labels[offset:]
         border = np.flatnonzero((ends[0] != ends[1]) & inside[:-offset] & inside[offset:])
-        codes.append(ends[0][border] * count + ends[1][border])
+        codes.append(np.unique(ends[0][border].astype(int) * count + ends[1][border]))
     first, second = np.divmod(np.unique(np.concatenate(codes)), count)
     joint = evidence[first] * evidence[second] / (evidence[first] + evidence[second] + 1e-30)
     apart = np.sqrt(joint * np.mean((values[:, first] - values[:, second]) ** 2, axis=0))
 
     # The last place is that of the margin's label, -1.
-    targets, grown = np.append(np.arange(count), -1), np.zeros(count, bool)
+    targets, grown = np.append(np.arange(count), -1).astype(labels.dtype), np.zeros(count, bool)
     for pair in np.argsort(apart, kind="stable")[: np.count_nonzero(apart < _DISTINCT)]:
         small, large = sorted((first[pair], second[pair]), key=evidence.__getitem__)
         if targets[small] == small and targets[large] == large and not grown[small]:
@@ -99,17 +102,17 @@ def _certainty_at_pixels(problem: Problem, certainty: Array) -> Array:
     return np.asarray(sums / (operator.adjoint(np.ones_like(certainty)).max() or 1))
 
 
-def _spread(problem: Problem) -> Array:
+def _point_response(problem: Problem) -> Array:
     """What K'K makes of the central pixel, as far around it as that reaches."""
     shape = problem.operator.image_shape
     middle = np.array(shape[1:]) // 2
     point = np.zeros(shape, problem.dtype)
     point[0, *middle] = 1
-    spread = problem.operator.normal(point)[0]
-    spread[np.abs(spread) < 1e-4 * spread.max()] = 0
-    reach = np.abs(np.argwhere(spread) - middle).max(axis=0, initial=0)
+    response = problem.operator.normal(point)[0]
+    response[np.abs(response) < 1e-4 * response.max()] = 0
+    reach = np.abs(np.argwhere(response) - middle).max(axis=0, initial=0)
     reach = np.minimum(np.minimum(reach, _FARTHEST), np.subtract(shape[1:], 1) // 2)
-    return np.asarray(spread[tuple(map(slice, middle - reach, middle + reach + 1))])
+    return np.asarray(response[tuple(map(slice, middle - reach, middle + reach + 1))])
 
 
 def _bonds(spatial: Shape) -> Array:

@@ -26,7 +26,7 @@ def label_regions(image: Array, limit: float) -> Array:
         steps = np.diff(image, axis=axis + 1)
         links = (*pixels[:axis], slice(1, None, 2), *pixels[axis + 1 :])
         cells[links] = np.einsum("c...,c...->...", steps, steps) <= limit * limit
-    return np.asarray(ndimage.label(cells)[0][pixels] - 1, np.intp)
+    return np.asarray(ndimage.label(cells)[0][pixels] - 1)
 
 
 def region_sums(image: Array, labels: Array, count: int = 0) -> Array:

@@ -23,13 +23,17 @@ from nqrestore.energy.settings import (
 from nqrestore.tuning.crops import busy_window, sample
 from nqrestore.tuning.flatness import NOISE_ALONE, Fit, fit_regions
 from nqrestore.tuning.recipe import LEAST_NOISE, Choice, Recipe, is_noisy, robust_span
-from nqrestore.tuning.risk import risk_for
+from nqrestore.tuning.risk import Stein, risk_for
 from nqrestore.tuning.search import tune
 from nqrestore.tuning.weights import first_guesses, mean_gain, working_noise
 
 _CONCAVE_TERMS = (PottsTerm(), TvqTerm(q=0.5), ConcaveTerm(concavity=10))
 # Weights over their first guesses, for a plain picture and for k-space or the like.
-_PLAIN_FACTOR, _MEASURED_FACTOR = 0.05, 2.5
+_PLAIN_FACTOR, _MEASURED_FACTOR = 0.1, 2.5
+# From this contrast over the noise, a photograph's shading shows in the residual.
+_CLEAR = 20
+# The least lead over TV in estimated error, as a share of the noise's variance.
+_LEAD = 0.003
 
 
 def cartoon_model(observation: Observation, recipe: Recipe) -> Recipe | None:
@@ -102,15 +106,32 @@ def _if_flat(observation: Observation, model: Recipe) -> Choice | None:
     clarity = contrast / working_noise(observation, model)
     edged = guesses.times(_factor(observation, model, clarity * gain), model.open_weights)
     edged = replace(edged, refit="edges")
-    fit = fit_regions(sample(observation).observation, edged, effort=1)
-    # A lost faint region stands out the more, the less noise there is and the wider the blur.
-    allowed = math.inf if fit.close else NOISE_ALONE + 0.01 * clarity / min(gain, 1)
-    if fit.softness > 2 or fit.leftover > allowed:
+    if model.degradation in ("identity", "mask"):
+        # The refit needs no more than a rough start.
+        edged = edged.stopping(tolerance=5e-3)
+    if not _edges_fit(observation, edged, clarity, gain):
         return None
     if model.refit in ("auto", "edges"):
         return Choice(edged, why)
     plain = replace(guesses, refit=model.refit)
     return Choice(tune(risk_for(observation, model), model, plain, reach=4).recipe, why)
+
+
+def _edges_fit(observation: Observation, edged: Recipe, clarity: float, gain: float) -> bool:
+    """`clarity` is the contrast over the noise, and `gain` how much of one pixel the data keeps."""
+    part = sample(observation)
+    fit = fit_regions(part.observation, edged, effort=1)
+    # A lost faint region stands out the more, the less noise there is and the wider the blur.
+    allowed = (1.1 if gain == 1 else NOISE_ALONE) + 0.01 * clarity / min(gain, 1)
+    if fit.softness > 2 or (fit.leftover > allowed and not fit.close):
+        return False
+    if clarity > _CLEAR or observation.window is None or edged.has_outliers:
+        return True
+    # Strong noise hides a photograph's shading, but not that TV restores it as well.
+    risk = Stein(part, edged)
+    convex = first_guesses(observation, replace(edged, terms=(TvTerm(),), refit=False))
+    bar = min(risk(convex), risk(convex.times(1.5)))
+    return risk(edged) < bar - _LEAD * edged.noise_level**2
 
 
 def _factor(observation: Observation, model: Recipe, pixel_clarity: float) -> float:
@@ -126,13 +147,13 @@ def _factor(observation: Observation, model: Recipe, pixel_clarity: float) -> fl
 
 
 def _fit_picture(observation: Observation, guesses: Recipe) -> Fit:
-    """That of one busy window, so that a photograph costs one short solve."""
+    """One busy window is tried first, so that a photograph costs one short solve."""
     busy, plain = busy_window(observation), replace(guesses, refit=True)
     fit = fit_regions(busy, plain, effort=0.4)
     if fit.unfinished:
         fit = fit_regions(busy, plain, effort=1.5)
-    if fit.nearly_exact and busy is not observation:
-        return fit_regions(sample(observation).observation, plain, effort=1)
+    if fit.plausible and busy is not observation:
+        return fit_regions(sample(observation).observation, plain, 1 if fit.nearly_exact else 0.4)
     return fit
 
 

@@ -15,7 +15,7 @@ Window: TypeAlias = tuple[slice, ...]
 _COUNT = 16
 # The pixels of one window of the sample, and of the one that is looked at alone.
 _PIXELS, _LONE_PIXELS = 44**2, 64**2
-_MOST_CANDIDATES = 400
+_MOST_CANDIDATES = 256
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,12 @@ def _draw(observation: Observation, shape: Shape, marks: Array) -> tuple[list[Wi
     Errors gather where there is detail, so busy windows are drawn more often.
     """
     data, known = observation.data, known_samples(observation)
-    windows = [each for each in _candidates(data.shape[1:], shape) if known[each].mean() > 0.02]
+    windows = _candidates(data.shape[1:], shape)
+    if observation.weights is not None:
+        windows = [each for each in windows if known[each].mean() > 0.02]
     if not windows:
         return [], np.empty(0)
-    detail = np.array([_detail(data[each]) for each in windows])
+    detail = _detail(np.stack([data[each] for each in windows]))
     chances = detail - 0.9 * detail.min()
     chances += 0.3 * chances.mean() + 1e-30
     order = np.argsort(chances, kind="stable")
@@ -125,14 +127,16 @@ def _candidates(spatial: Shape, shape: Shape) -> list[Window]:
     return [(slice(None), *map(slice, corner, corner + shape)) for corner in corners]
 
 
-def _detail(pixels: Array) -> float:
-    """The size of the steps between neighbouring blocks, in whose sums little noise is left."""
-    for axis in range(1, pixels.ndim):
-        blocks = max(1, pixels.shape[axis] // 3)
-        pixels = np.add.reduceat(pixels, range(0, pixels.shape[axis], 3), axis)
-        pixels = pixels.take(range(blocks), axis)
-    axes = [axis for axis in range(1, pixels.ndim) if pixels.shape[axis] > 1]
-    return math.sqrt(sum(float(np.square(np.diff(pixels, axis=axis)).mean()) for axis in axes))
+def _detail(windows: Array) -> Array:
+    """Each window's steps between neighbouring blocks, in whose sums little noise is left."""
+    axes = range(2, windows.ndim)
+    for axis in axes:
+        if blocks := windows.shape[axis] // 3:
+            lines = np.moveaxis(windows, axis, 0)[: 3 * blocks]
+            windows = np.moveaxis(lines[::3] + lines[1::3] + lines[2::3], 0, axis)
+    steps = (np.diff(windows, axis=axis) for axis in axes if windows.shape[axis] > 1)
+    squares = (np.square(each).reshape(len(windows), -1).mean(axis=1) for each in steps)
+    return np.sqrt(sum(squares, np.zeros(len(windows))))
 
 
 def _pixels(observation: Observation, window: Window) -> Array:

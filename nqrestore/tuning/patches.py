@@ -14,7 +14,6 @@ from nqrestore.energy.build import build_potential
 from nqrestore.energy.settings import NonlocalTerm, PoissonFidelity, Term, TvTerm
 from nqrestore.operators.matching import Grouping
 from nqrestore.solvers.regrouping import sees_every_pixel, weight_for
-from nqrestore.tuning.crops import sample
 from nqrestore.tuning.noise import estimate_sigma
 from nqrestore.tuning.recipe import Recipe, build_problem, robust_span, thinned
 from nqrestore.tuning.weights import first_guesses
@@ -95,7 +94,7 @@ def nonlocal_recipe(observation: Observation, recipe: Recipe) -> Recipe:
 
 
 def _need_for_tv(observation: Observation, recipe: Recipe, noise: float) -> float:
-    """From 0.15 for a busy picture, whose texture TV would flatten, to 1 for a smooth one.
+    """From 0 for a busy picture, whose texture TV would flatten, to 1 for a smooth one.
 
     In smooth areas a group's mean patch keeps some noise, or the ringing of an inexact PSF.
     """
@@ -104,11 +103,10 @@ def _need_for_tv(observation: Observation, recipe: Recipe, noise: float) -> floa
     blurred = recipe.degradation == "blur"
     if blurred and noise > 1.2 * recipe.noise_level:
         return 1.0
-    channels = sample(observation).observation.data
-    slopes = [np.median(ndimage.gaussian_gradient_magnitude(each, 2)) for each in channels]
-    # Noise alone has a median slope of 0.06 of its level.
-    calm = (0.13 if blurred else 0.09) * noise / (float(np.mean(slopes)) or 1.0)
-    return min(max(calm**2, 0.15), 1.0)
+    slope = np.mean([ndimage.gaussian_gradient_magnitude(each, 2) for each in observation.data])
+    # Noise alone has a mean slope of 0.065 of its level.
+    ends = (0.3, 0.5) if blurred else (0.09, 0.125)
+    return float(np.interp(slope / (noise or 1.0), ends, (1, 0)))
 
 
 def _effective_noise(observation: Observation, recipe: Recipe) -> float:

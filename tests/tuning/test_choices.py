@@ -182,6 +182,11 @@ def test_the_contact_sheet_shows_the_input_and_five_weights(tmp_path, monkeypatc
     np.testing.assert_allclose(panels[3].pixels, result.image)
 
 
+@pytest.mark.parametrize("sigma", [0.1, 0.2])
+def test_strong_noise_does_not_make_a_cartoon_of_a_smooth_photograph(sigma):
+    assert not simulate(data.cell()[100:500:4, 100:500:4] / 255, sigma, fast=True).config.refit
+
+
 def test_an_antialiased_drawing_keeps_its_soft_edges():
     drawing = ellipses(256, 7).reshape(64, 4, 64, 4).mean(axis=(1, 3))
     result = simulate(drawing, 0.06)
@@ -191,7 +196,7 @@ def test_an_antialiased_drawing_keeps_its_soft_edges():
 
 def test_tv_helps_the_patches_of_a_smooth_picture_more_than_those_of_a_busy_one():
     smooth, busy = (simulate(each, 0.1) for each in (data.moon()[:256:3, :256:3] / 255, PHOTOGRAPH))
-    assert smooth.config.terms[0].tv > 2 * busy.config.terms[0].tv > 0
+    assert smooth.config.terms[0].tv > 2 * busy.config.terms[0].tv
     alone = simulate(
         data.moon()[:256:3, :256:3] / 255, 0.1, regularizer={"kind": "lq-nonlocal", "tv": 0}
     )
