@@ -66,7 +66,7 @@ def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
     if _pins_edges(recipe):
         return _if_flat(observation, model)
     fit = _fit_picture(observation, first_guesses(observation, model))
-    if not (fit.nearly_exact or (fit.plausible and fit.leftover <= NOISE_ALONE)):
+    if not fit.plausible(NOISE_ALONE):
         return None
     convex = replace(recipe, terms=(TvTerm(),))
     tuned = tune(risk_for(observation, convex), convex, first_guesses(observation, convex), reach=4)
@@ -91,10 +91,7 @@ def _if_flat(observation: Observation, model: Recipe) -> Choice | None:
         model, fit = _fit_measurements(observation, model)
     else:
         fit = _fit_picture(observation, first_guesses(observation, model))
-    # A picture's short solve leaves more than these long ones do.
-    if not fit.plausible or (
-        observation.window is None and not fit.nearly_exact and fit.leftover > 2
-    ):
+    if not fit.plausible(_most_leftover(observation, model)):
         return None
     guesses, why = first_guesses(observation, model), "flat regions explain the data"
     if fit.close and not (is_noisy(observation.data, model) or model.has_outliers):
@@ -102,8 +99,7 @@ def _if_flat(observation: Observation, model: Recipe) -> Choice | None:
         patient = guesses.stopping(tolerance=1e-5, max_iterations=1500)
         return Choice(replace(patient, refit=model.refit is not False), f"{why} exactly")
 
-    contrast, gain = robust_span(observation.observed()), mean_gain(observation)
-    clarity = contrast / working_noise(observation, model)
+    clarity, gain = _clarity(observation, model), mean_gain(observation)
     edged = guesses.times(_factor(observation, model, clarity * gain), model.open_weights)
     edged = replace(edged, refit="edges")
     if model.degradation in ("identity", "mask"):
@@ -117,17 +113,35 @@ def _if_flat(observation: Observation, model: Recipe) -> Choice | None:
     return Choice(tune(risk_for(observation, model), model, plain, reach=4).recipe, why)
 
 
+def _most_leftover(observation: Observation, recipe: Recipe) -> float:
+    """What a first fit may leave. That of a picture is short, and a blur spreads its mistakes."""
+    if observation.window is None:
+        return 2.0
+    if recipe.degradation != "blur":
+        return 6.0
+    return min(max(_clarity(observation, recipe) / 5, 13), 60)
+
+
+def _clarity(observation: Observation, recipe: Recipe) -> float:
+    """The contrast over the noise."""
+    return robust_span(observation.observed()) / working_noise(observation, recipe)
+
+
 def _edges_fit(observation: Observation, edged: Recipe, clarity: float, gain: float) -> bool:
-    """`clarity` is the contrast over the noise, and `gain` how much of one pixel the data keeps."""
+    """`gain` is how much of one pixel the data keeps."""
     part = sample(observation)
     fit = fit_regions(part.observation, edged, effort=1)
     # A lost faint region stands out the more, the less noise there is and the wider the blur.
     allowed = (1.1 if gain == 1 else NOISE_ALONE) + 0.01 * clarity / min(gain, 1)
+    if edged.degradation == "blur" and fit.regions < 0.07:
+        # Shading would have left edges in doubt everywhere, and each shade counts as a region.
+        allowed = max(allowed, 8)
     if fit.softness > 2 or (fit.leftover > allowed and not fit.close):
         return False
-    if clarity > _CLEAR or observation.window is None or edged.has_outliers:
+    plain = clarity > _CLEAR and fit.leftover <= NOISE_ALONE
+    if plain or fit.close or observation.window is None or edged.has_outliers:
         return True
-    # Strong noise hides a photograph's shading, but not that TV restores it as well.
+    # Noise may hide a photograph's shading, but not that TV restores it as well.
     risk = Stein(part, edged)
     convex = first_guesses(observation, replace(edged, terms=(TvTerm(),), refit=False))
     bar = min(risk(convex), risk(convex.times(1.5)))
@@ -152,7 +166,7 @@ def _fit_picture(observation: Observation, guesses: Recipe) -> Fit:
     fit = fit_regions(busy, plain, effort=0.4)
     if fit.unfinished:
         fit = fit_regions(busy, plain, effort=1.5)
-    if fit.plausible and busy is not observation:
+    if fit.plausible(_most_leftover(observation, guesses)) and busy is not observation:
         return fit_regions(sample(observation).observation, plain, 1 if fit.nearly_exact else 0.4)
     return fit
 

@@ -11,8 +11,8 @@ from nqrestore.solvers.regions import FLATNESS, label_regions
 from nqrestore.tuning.recipe import Recipe, known_samples, robust_span
 from nqrestore.tuning.risk import trial
 
-# A cartoon's leftover is near 1, and more if faint regions were lost; a photograph's is 2 to 30.
-_MOST_LEFTOVER = 6.0
+#: The most leftover that noise alone gives. A cartoon has more if faint regions were lost, and a
+#: photograph has 2 to 30.
 NOISE_ALONE = 1.3
 # Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
 _FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08
@@ -44,14 +44,14 @@ class Fit:
         return self.regions <= _MOST_REGIONS / 2 and self.misfit < 3 * _EXACT
 
     @property
-    def plausible(self) -> bool:
-        noisy_fit = self.sparse and self.leftover <= _MOST_LEFTOVER and self.softness < 3
-        return self.close or self.nearly_exact or noisy_fit
-
-    @property
     def unfinished(self) -> bool:
         """With hardly any noise, a short solve leaves more than noise of a cartoon too."""
-        return self.regions <= _FEW_REGIONS and self.misfit < 10 * _EXACT and not self.plausible
+        return self.regions <= _FEW_REGIONS and self.misfit < 10 * _EXACT and not self.plausible()
+
+    def plausible(self, leftover: float = 6.0) -> bool:
+        """Whether the object may be flat regions, allowing for this much leftover."""
+        noisy_fit = self.sparse and self.leftover <= leftover and self.softness < 3
+        return self.close or self.nearly_exact or noisy_fit
 
 
 def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:

@@ -2,7 +2,7 @@
 
 Anatomy gets the l1 norm of sliding DCTs. Its best weight follows the noise closely, so no solve is
 needed to find it, unless signal reaches so far out in k-space that it hides the noise. A phantom
-gets TV^q if that predicts held-out samples better.
+gets TV^q if that predicts held-out samples better, and a real picture similar patches.
 """
 
 import math
@@ -58,32 +58,26 @@ def choose_for_kspace(observation: Observation, recipe: Recipe, goal: Goal) -> C
     """Fill in the open weights, and the regularizer if that is open too."""
     operator = observation.operator
     assert isinstance(operator, CoilEncoding)
-    if _may_be_cartoon(operator):
-        if cartoon := try_cartoon(observation, recipe):
-            return cartoon
-        is_tv = recipe.terms[0].kind == "tv"
-        if is_tv and (cartoon := try_cartoon(observation, replace(recipe, terms=(AutoTerm(),)))):
-            # Sharp edges pass for noise until flat regions have explained them.
-            recipe = replace(recipe, sigma=cartoon.recipe.sigma)
-            return Choice(_Rule(observation, recipe).fill(recipe), _BY_RULE)
+    if _may_be_cartoon(operator) and (cartoon := _for_cartoon(observation, recipe)):
+        return cartoon
     rule, risk = _Rule(observation, recipe), _HeldOutSamples(observation, operator, recipe.seed)
+    has_centre = _has_centre(operator)
     if isinstance(recipe.terms[0], AutoTerm):
         anatomy = replace(recipe, terms=(_sliding_term(operator),))
-        if not (anatomy.admits() and _has_centre(operator)):
-            recipe = replace(recipe, terms=(TvTerm(),))
-        elif not isinstance(recipe.fidelity, L2Fidelity):
-            recipe = anatomy
-        else:
+        suited = anatomy.admits() and has_centre
+        if suited and isinstance(recipe.fidelity, L2Fidelity):
             choice = _for_anatomy(observation, anatomy, rule, risk)
             phantom = None if goal.fast else _for_phantom(observation, recipe, rule)
             if phantom and risk(phantom) < risk(choice.recipe):
                 return Choice(phantom, "few edges, and the least error on held-out samples")
-            if not goal.fast and _is_picture(operator):
-                return Choice(_with_patches(observation, recipe, rule), "a real picture")
-            return choice
-    if recipe.terms[0].kind == "tv" and _edge_is_noise(observation, rule.noise):
+            patches = None if goal.fast else _for_photograph(observation, recipe, rule)
+            return Choice(patches, "a real picture, not piecewise constant") if patches else choice
+        recipe = anatomy if suited else replace(recipe, terms=(TvTerm(),))
+    is_tv = recipe.terms[0].kind == "tv"
+    if is_tv and _edge_is_noise(observation, rule.noise):
         return Choice(rule.fill(recipe), _BY_RULE)
-    reach = _OCTAVES if _has_centre(operator) or recipe.terms[0].kind != "tv" else 1
+    # Where the centre has gaps, a few held-out samples sway the search.
+    reach = 1 if is_tv and not has_centre else _OCTAVES
     return Choice(tune(risk, recipe, rule.fill(recipe), reach).recipe, _HELD_OUT)
 
 
@@ -126,18 +120,30 @@ def _for_phantom(observation: Observation, recipe: Recipe, rule: _Rule) -> Recip
     return rule.fill(concave).times(_CONCAVE_FACTOR).stopping(tolerance=1e-3)
 
 
-def _with_patches(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe:
-    from nqrestore.solvers.regrouping import weight_for
+def _for_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
+    if recipe.terms[0].kind != "tv":
+        return try_cartoon(observation, recipe)
+    if not (cartoon := try_cartoon(observation, replace(recipe, terms=(AutoTerm(),)))):
+        return None
+    # TV needs the noise level that the flat regions reveal.
+    recipe = replace(recipe, sigma=cartoon.recipe.sigma)
+    return Choice(_Rule(observation, recipe).fill(recipe), _BY_RULE)
 
-    problem, term = build_problem(observation, replace(recipe, terms=())), NonlocalTerm(patch=5)
+
+def _for_photograph(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe | None:
+    """Similar patches with some TV, for a real picture seen by one coil on the grid."""
+    operator, term = observation.operator, NonlocalTerm(patch=5)
+    if not (isinstance(operator, CartesianFourier) and operator.real and operator.maps is None):
+        return None
+    from nqrestore.solvers.regrouping import weight_for
+    from nqrestore.tuning.patches import has_room
+
+    if not (has_room(observation) and replace(recipe, terms=(term,)).admits()):
+        return None
+    problem = build_problem(observation, replace(recipe, terms=()))
     weight = weight_for(problem, build_potential(term), 0.27 * rule.noise)
     share = 0.3 * float(rule.fill(replace(recipe, terms=(TvTerm(),))).terms[0].weight) / weight
     return replace(recipe, terms=(term.but(weight=weight, tv=float(f"{share:.2g}")),))
-
-
-def _is_picture(operator: CoilEncoding) -> bool:
-    plain = isinstance(operator, CartesianFourier) and operator.real and operator.maps is None
-    return plain and len(operator.image_shape) == 3 and min(operator.image_shape[1:]) >= 24
 
 
 def _has_centre(operator: CoilEncoding) -> bool:

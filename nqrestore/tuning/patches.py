@@ -27,10 +27,15 @@ _LEAST_SIDE = 24
 _PATCH_STEPS = (0.01, 0.062, 0.09, 0.105)
 
 
+def has_room(observation: Observation) -> bool:
+    """Whether the image is a picture with enough patches to choose from."""
+    spatial = observation.operator.image_shape[1:]
+    return len(spatial) == 2 and min(spatial) >= _LEAST_SIDE
+
+
 def nonlocal_wins(observation: Observation, recipe: Recipe) -> bool:
     """Whether `auto` should take `lq-nonlocal` for a picture that is not piecewise constant."""
-    spatial = observation.operator.image_shape[1:]
-    if len(spatial) != 2 or min(spatial) < _LEAST_SIDE:
+    if not has_room(observation):
         return False
     if isinstance(recipe.fidelity, PoissonFidelity):
         # One threshold serves all pixels, so the brightest must not be much noisier than most.
@@ -103,9 +108,10 @@ def _need_for_tv(observation: Observation, recipe: Recipe, noise: float) -> floa
     blurred = recipe.degradation == "blur"
     if blurred and noise > 1.2 * recipe.noise_level:
         return 1.0
-    slope = np.mean([ndimage.gaussian_gradient_magnitude(each, 2) for each in observation.data])
-    # Noise alone has a mean slope of 0.065 of its level.
-    ends = (0.3, 0.5) if blurred else (0.09, 0.125)
+    slopes = [ndimage.gaussian_gradient_magnitude(each, 2) for each in observation.data]
+    # Noise alone has a slope of 0.06 of its level. Deblurring amplifies it in any smooth area,
+    # however busy the rest.
+    slope, ends = (np.median(slopes), (0.12, 0.25)) if blurred else (np.mean(slopes), (0.09, 0.125))
     return float(np.interp(slope / (noise or 1.0), ends, (1, 0)))
 
 

@@ -26,7 +26,7 @@ def choose_for_segments(observation: Observation, model: Recipe) -> Choice:
     guesses = first_guesses(observation, model)
     cautious = guesses.times(_CAUTION, model.open_weights)
     fit = fit_regions(sample(observation).observation, guesses, effort=0.5)
-    if fit.nearly_exact or (fit.plausible and fit.leftover <= _MOST_LEFTOVER):
+    if fit.nearly_exact or (fit.sparse and fit.leftover <= _MOST_LEFTOVER):
         return Choice(cautious, "flat regions explain the data")
 
     image, operator = observation.observed(), observation.operator
