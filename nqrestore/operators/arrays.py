@@ -57,13 +57,12 @@ def with_precision(array: Array, dtype: np.dtype[Any]) -> Array:
     return np.ascontiguousarray(array, wanted)
 
 
-def frame_for(array: Array, shape: Shape) -> Array:
-    """A new array of a shape, zero but for a first corner the size of this one, which is unset."""
-    result = np.empty(shape, array.dtype)
-    for axis, size in enumerate(array.shape):
-        if size < shape[axis]:
-            result[(*map(slice, array.shape[:axis]), slice(size, None))] = 0
-    return result
+def zeroed_beyond(array: Array, corner: Shape) -> Array:
+    """The array itself, with zeros outside its first corner of this shape."""
+    for axis, size in enumerate(corner):
+        if size < array.shape[axis]:
+            array[(*map(slice, corner[:axis]), slice(size, None))] = 0
+    return array
 
 
 def over_corner(function: Callable[[Array, Array], object], target: Array, source: Array) -> None:
@@ -81,9 +80,9 @@ def over_corner(function: Callable[[Array, Array], object], target: Array, sourc
 
 def reframed(array: Array, shape: Shape) -> Array:
     """A new array of a shape that holds this one's first corner, with zeros beyond it."""
-    result = frame_for(array, shape)
+    result = np.empty(shape, array.dtype)
     over_corner(np.copyto, result, array)
-    return result
+    return zeroed_beyond(result, array.shape)
 
 
 @kernel

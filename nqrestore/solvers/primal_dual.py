@@ -20,7 +20,7 @@ from nqrestore.solvers.driver import Step, relative_change
 
 # The first primal step, and the share of the fidelity's strong convexity that speeds things up.
 _FIRST_STEP, _ACCELERATION = 1.0, 0.5
-# The two steps times the gradient's squared norm. The limit is 4/3 (Li and Yan, 2021).
+# The two steps times the gradient's squared norm. The iteration is stable below 4/3.
 _STEP_PRODUCT = 1.29
 
 

@@ -15,9 +15,9 @@ from nqrestore.operators.arrays import (
     add_scaled,
     as_volume,
     dot,
-    frame_for,
     over_magnitudes,
     reframed,
+    zeroed_beyond,
 )
 from nqrestore.operators.base import Operator
 from nqrestore.operators.compiled import kernel, spread, totals
@@ -161,11 +161,11 @@ class SquareSplit(Split):
         return self.framed_force(mapped, mapped.shape)
 
     def framed_force(self, mapped: Array, shape: Shape) -> Array:
-        force, width = frame_for(mapped, shape), mapped.shape[-1]
+        force, width = np.empty(shape, mapped.dtype), mapped.shape[-1]
         *state, out = (_as_lines(each) for each in (mapped, self.copy, self.multiplier, force))
         arguments = *state, self._weights, mapped.dtype.type(self.penalty), out
         self.motion = Motion(*totals(spread(_scale, mapped.size // width, width, *arguments)))
-        return force
+        return zeroed_beyond(force, mapped.shape)
 
 
 def _as_lines(array: Array) -> Array:
