@@ -25,6 +25,8 @@ from nqrestore.pipeline.source import open_source
 SIZE = 128
 # Beyond this, two results are both exact, and their difference is rounding.
 CEILING = 70
+# Pairings of the images with the tasks, each with noise of its own.
+DEALS = (0, 1)
 
 
 def blur(psf):
@@ -71,8 +73,8 @@ def mosaic(seed):
     return random.uniform(0.05, 0.95, 20)[cells]
 
 
-def images():
-    """Photographs and cartoons, by name."""
+def images(deal):
+    """Photographs and cartoons, by name. Each deal draws other cartoons."""
     photographs = {
         "cat": photograph(data.chelsea(), 2),
         "coffee": photograph(data.coffee(), 2),
@@ -83,22 +85,23 @@ def images():
         "cat in colour": photograph(data.chelsea(), 2, colour=True),
     }
     cartoons = {
-        "ellipses": ellipses(SIZE, 100),
-        "mosaic": mosaic(0),
+        "ellipses": ellipses(SIZE, 100 + 100 * deal),
+        "mosaic": mosaic(100 * deal),
         "horse": 0.1 + 0.7 * data.horse()[::3, 8:392:3],
     }
     return photographs, cartoons
 
 
-def cases(photographs, cartoons):
+def cases(deal):
     """Each task on a photograph and a cartoon, taken in turn; the commonest on two photographs."""
+    photographs, cartoons = images(deal)
     grey = [name for name, image in photographs.items() if image.ndim == 2]
     for number, task in enumerate(TASKS):
         names = grey if number >= len(TASKS) - 2 else list(photographs)
         for turn in range(2 if number < COMMON else 1):
-            name = names[(2 * number + turn) % len(names)]
+            name = names[(2 * number + turn + 3 * deal) % len(names)]
             yield task, name, photographs[name], False
-        name = list(cartoons)[number % len(cartoons)]
+        name = list(cartoons)[(number + deal) % len(cartoons)]
         yield task, name, cartoons[name], True
 
 
@@ -135,8 +138,8 @@ class Row:
     lead: float
 
 
-def measure(task, name, image):
-    tv, auto = simulate(image, *TASKS[task], regularizer="tv"), simulate(image, *TASKS[task])
+def measure(task, name, image, seed):
+    tv, auto = (simulate(image, *TASKS[task], seed, regularizer=kind) for kind in ("tv", "auto"))
     best_tv = best_of_sweep(tv, image)
     best = best_tv if auto.config == tv.config else best_of_sweep(auto, image)
     row = Row(best_tv - score(tv), best - score(auto), score(auto) - best_tv)
@@ -148,9 +151,9 @@ def measure(task, name, image):
     return row
 
 
-def sweeps(of_cartoons):
+def sweeps(deal, of_cartoons):
     print(f"{'task, noise':22} {'image':14} best TV  loss  {'auto chose':12}  PSNR  loss over TV")
-    rows = [measure(*case) for *case, cartoon in cases(*images()) if cartoon == of_cartoons]
+    rows = [measure(*case, deal) for *case, cartoon in cases(deal) if cartoon == of_cartoons]
     for label, losses in (
         ("TV's automatic weight", [row.tv_loss for row in rows]),
         ("auto's weight", [row.auto_loss for row in rows]),
@@ -163,11 +166,13 @@ def sweeps(of_cartoons):
 
 
 def photographs():
-    sweeps(of_cartoons=False)
+    for deal in DEALS:
+        sweeps(deal, of_cartoons=False)
 
 
 def cartoons():
-    sweeps(of_cartoons=True)
+    for deal in DEALS:
+        sweeps(deal, of_cartoons=True)
 
 
 def exact():

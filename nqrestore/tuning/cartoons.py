@@ -133,9 +133,9 @@ def _edges_fit(observation: Observation, edged: Recipe, clarity: float, gain: fl
     fit = fit_regions(part.observation, edged, effort=1)
     # A lost faint region stands out the more, the less noise there is and the wider the blur.
     allowed = (1.1 if gain == 1 else NOISE_ALONE) + 0.01 * clarity / min(gain, 1)
-    if edged.degradation == "blur" and fit.regions < 0.07:
-        # Shading would have left edges in doubt everywhere, and each shade counts as a region.
-        allowed = max(allowed, 8)
+    if edged.degradation == "blur":
+        # Shading leaves edges in doubt everywhere, and each shade then counts as a region.
+        allowed = max(allowed, 8) if fit.sparse else min(allowed, 2)
     if fit.softness > 2 or (fit.leftover > allowed and not fit.close):
         return False
     plain = clarity > _CLEAR and fit.leftover <= NOISE_ALONE
