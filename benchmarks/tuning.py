@@ -26,7 +26,7 @@ SIZE = 128
 # Beyond this, two results are both exact, and their difference is rounding.
 CEILING = 70
 # Pairings of the images with the tasks, each with noise of its own.
-DEALS = (0, 1)
+DEALS = (0, 1, 2)
 
 
 def blur(psf):

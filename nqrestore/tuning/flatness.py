@@ -23,7 +23,7 @@ _EXACT = 1e-3
 
 @dataclass(frozen=True)
 class Fit:
-    #: The number of regions for each sample.
+    #: The number of regions for each sample; a pixel's channels count as one.
     regions: float
     #: The residual's root mean square over the data's span.
     misfit: float
@@ -82,8 +82,9 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     size, pull = dot(softening, softening), dot(softening, residual)
     # Each coarse pixel on an edge is a region of its own.
     room = image.size if recipe.degradation == "downsample" else samples
+    room //= 1 if observation.window is None else len(image)
     return Fit(
-        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / room,
+        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / max(room, 1),
         misfit=level / robust_span(data.real),
         leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
         # In clean data, even a pull too slight to matter is beyond chance.

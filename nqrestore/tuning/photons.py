@@ -29,6 +29,9 @@ def fit_photons(pixels: Array, known: Array | None, offset: float | None = None)
     bands = [patches.among(band) for band in np.array_split(np.argsort(patches.brightness), _BANDS)]
     # Within a band the darkest patches are the quietest, which moves a point along the line.
     quiet = [band.quiet() for band in bands]
+    # A brightness that occurs only along edges has no quiet patches.
+    busy = np.array([band.texture.mean() / (band.noise.mean() + 1e-30) for band in quiet])
+    quiet = [band for band, each in zip(quiet, busy, strict=True) if each <= 2 * np.median(busy)]
     levels = np.array([band.brightness.mean() for band in quiet])
     variances = np.array([band.noise.mean() for band in quiet])
     trust = 1 / (variances + 0.1 * variances.mean() + 1e-30)
@@ -40,7 +43,7 @@ def fit_photons(pixels: Array, known: Array | None, offset: float | None = None)
     heights = trust * (levels - root)
     gain = float(heights @ (trust * variances) / max(heights @ heights, 1e-30))
     if offset is None:
-        design = trust[:, None] * np.stack([levels, np.ones(_BANDS)], axis=1)
+        design = trust[:, None] * np.stack([levels, np.ones_like(levels)], axis=1)
         slope, intercept = np.linalg.lstsq(design, trust * variances)[0]
         # Most data has no offset, so a free one must earn its place.
         if slope > 0 and misfit(gain, root) > 0.05 + 2 * misfit(slope, -intercept / slope):

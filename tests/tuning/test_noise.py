@@ -124,3 +124,10 @@ def test_texture_among_many_holes_does_not_pass_for_noise(sigma, random):
     noisy, known = add_gaussian(clean, sigma, random), random.random(clean.shape) < 0.5
     level = sigma_among_holes(noisy * known, known, np.inf)
     assert level == pytest.approx(estimate_sigma(noisy), rel=0.25, abs=0.002)
+
+
+def test_photons_are_found_in_a_picture_of_two_shades(random):
+    clean = 0.1 + 0.7 * data.horse()[None, ::3, ::3]
+    found = fit_photons(random.poisson(50 * clean) / 50, None)
+    assert found.evident
+    assert found.gain == pytest.approx(1 / 50, rel=0.1)
