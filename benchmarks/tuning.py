@@ -2,7 +2,7 @@
 
     python -m benchmarks.tuning [photographs] [cartoons] [exact] [shake] [cost]
 
-The rules were fitted to other images. `shake` needs NQRESTORE_TEST_DATA.
+docs/tuning.md says how far the cases are held out. `shake` needs NQRESTORE_TEST_DATA.
 """
 
 import sys

@@ -138,7 +138,7 @@ def _edges_fit(observation: Observation, edged: Recipe, clarity: float, gain: fl
         allowed = max(allowed, 0.25 / max(fit.regions, 0.01)) if fit.sparse else min(allowed, 2)
     if fit.softness > 2 or (fit.leftover > allowed and not fit.close):
         return False
-    plain = clarity > _CLEAR and fit.leftover <= 1.6
+    plain = clarity > _CLEAR and fit.sparse and fit.leftover <= 1.6
     if plain or fit.close or observation.window is None or edged.has_outliers:
         return True
     # Noise may hide a photograph's shading, but not that TV restores it as well.
