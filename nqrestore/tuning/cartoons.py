@@ -131,8 +131,9 @@ def _edges_fit(observation: Observation, edged: Recipe, clarity: float, gain: fl
     """`gain` is how much of one pixel the data keeps."""
     part = sample(observation)
     fit = fit_regions(part.observation, edged, effort=1)
+    chance = 1 + 16 / math.sqrt(part.observation.data.size) if gain == 1 else NOISE_ALONE
     # A lost faint region stands out the more, the less noise there is and the wider the blur.
-    allowed = (1.1 if gain == 1 else NOISE_ALONE) + 0.01 * clarity / min(gain, 1)
+    allowed = chance + 0.01 * clarity / min(gain, 1)
     if edged.degradation == "blur":
         # Shading leaves edges in doubt everywhere, and each shade then counts as a region.
         allowed = max(allowed, 0.25 / max(fit.regions, 0.01)) if fit.sparse else min(allowed, 2)
