@@ -64,7 +64,7 @@ class Problem:
     @cached_property
     def gain(self) -> float:
         """The largest eigenvalue of K'K."""
-        return float(np.max(self.operator.spectrum(self.operator.basis()).values)) or 1.0
+        return self.operator.largest_gain() or 1.0
 
     def energy(self, image: Array, predicted: Array | None = None) -> Energy:
         """`predicted` is K u, for a caller that has it already."""

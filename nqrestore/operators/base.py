@@ -74,6 +74,10 @@ class Operator(ABC):
         probe = np.random.default_rng(0).standard_normal(self.image_shape, dtype=np.float32)
         return Spectrum(dot(probe, self.normal(probe)) / dot(probe, probe), Match.ROUGH)
 
+    def largest_gain(self) -> float:
+        """The largest value of the spectrum of K'K in its own basis."""
+        return float(np.max(self.spectrum(self.basis()).values))
+
     @abstractmethod
     def _forward(self, image: Array) -> Array: ...
 

@@ -21,7 +21,7 @@ from nqrestore.energy.settings import (
     TvTerm,
 )
 from nqrestore.tuning.crops import busy_window, sample
-from nqrestore.tuning.flatness import NOISE_ALONE, Fit, fit_regions
+from nqrestore.tuning.flatness import NOISE_ALONE, USUAL_LEFTOVER, Fit, fit_regions
 from nqrestore.tuning.recipe import LEAST_NOISE, Choice, Recipe, is_noisy, robust_span
 from nqrestore.tuning.risk import Stein, risk_for
 from nqrestore.tuning.search import tune
@@ -118,7 +118,7 @@ def _most_leftover(observation: Observation, recipe: Recipe) -> float:
     if observation.window is None:
         return 2.0
     if recipe.degradation != "blur":
-        return 6.0
+        return USUAL_LEFTOVER
     return min(max(_clarity(observation, recipe) / 5, 13), 60)
 
 

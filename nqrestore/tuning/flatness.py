@@ -14,7 +14,7 @@ from nqrestore.tuning.risk import trial
 #: The most leftover that noise alone gives. A cartoon has more if faint regions were lost, and a
 #: photograph has 2 to 30.
 NOISE_ALONE = 1.3
-_USUAL_LEFTOVER = 6.0
+USUAL_LEFTOVER = 6.0
 # Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
 _FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08
 # A residual below this share of the data's span is rounding.
@@ -49,10 +49,10 @@ class Fit:
         """With hardly any noise, a short solve leaves more than noise of a cartoon too."""
         return self.regions <= _FEW_REGIONS and self.misfit < 10 * _EXACT and not self.plausible()
 
-    def plausible(self, leftover: float = _USUAL_LEFTOVER) -> bool:
+    def plausible(self, leftover: float = USUAL_LEFTOVER) -> bool:
         """Whether the object may be flat regions, allowing for this much leftover."""
         # Only where regions are few may much leftover be that of a lost one.
-        most = leftover if self.regions <= 0.05 else min(leftover, _USUAL_LEFTOVER)
+        most = leftover if self.regions <= 0.05 else min(leftover, USUAL_LEFTOVER)
         noisy_fit = self.sparse and self.leftover <= most and self.softness < 3
         return self.close or self.nearly_exact or noisy_fit
 

@@ -89,7 +89,7 @@ def nonlocal_recipe(observation: Observation, recipe: Recipe) -> Recipe:
         if not isinstance(term, NonlocalTerm):
             return term
         weight, tv = weight_for(problem, build_potential(term), level), 0.0
-        if term.tv != 0:
+        if tv_share and term.tv != 0:
             weight *= 1 - 1.1 * tv_share
             tv = tv_share * float(first_guesses(observation, alone).terms[0].weight) / weight
         found = {"weight": weight, "patch": patch, "tv": float(f"{tv:.2g}")}

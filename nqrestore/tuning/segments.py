@@ -32,7 +32,7 @@ def choose_for_segments(observation: Observation, model: Recipe) -> Choice:
     image, operator = observation.observed(), observation.operator
     variance = sum(float(np.var(thinned(channel))) for channel in image)
     side = min(math.prod(image.shape[1:]) ** (1 / max(image.ndim - 1, 2)), _LONGEST_SIDE)
-    power = float(np.max(operator.spectrum(operator.basis()).values))
+    power = operator.largest_gain()
     spread = np.array(math.sqrt(variance))
     cost = variance * side / _SIDE_UNIT * power * stiffness(observation, model, float(spread) / 2)
     terms = tuple(

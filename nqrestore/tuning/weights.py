@@ -61,8 +61,7 @@ def first_guesses(observation: Observation, recipe: Recipe) -> Recipe:
     # The noise as one pixel sees it, as a share of the contrast.
     doubt = min(noise / (gain * contrast), 1.0)
     # Where the degradation loses detail, the best weight falls faster as the noise does.
-    operator = observation.operator
-    kept = min(gain / math.sqrt(np.max(operator.spectrum(operator.basis()).values) or 1.0), 1.0)
+    kept = min(gain / math.sqrt(observation.operator.largest_gain() or 1.0), 1.0)
     weight = 1.7 * noise * gain * doubt ** (0.66 - 0.33 * kept)
     edge = contrast * min(max(2.5 * doubt**0.55, 0.1), 1.0)
     colour = math.sqrt(observation.operator.image_shape[0])
