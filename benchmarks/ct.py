@@ -25,9 +25,9 @@ from skimage.transform import iradon
 import nqrestore
 from benchmarks import ct_peers as peers
 from benchmarks.common import best_time, real_data
-from nqrestore.degradations.phantoms import shepp_logan
-from nqrestore.operators.ct.geometry import Geometry, Grid
-from nqrestore.operators.ct.radon import Radon
+from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
+from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.phantoms import shepp_logan
 
 
 def projector(_):

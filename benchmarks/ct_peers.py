@@ -8,7 +8,7 @@ import tempfile
 
 import numpy as np
 
-from nqrestore.operators.compiled import threads
+from nqrestore.kernels.compiled import threads
 
 
 def astra_projector(geometry, size):

@@ -21,10 +21,10 @@ from scipy import ndimage
 
 import nqrestore
 from benchmarks.common import real_data
-from nqrestore.degradations import kspace_patterns as patterns
 from nqrestore.formats.cfl import read_cfl, write_cfl
-from nqrestore.formats.mri.reading import read_scan
-from nqrestore.operators.fourier import centred_ifft
+from nqrestore.modalities.mri import patterns
+from nqrestore.modalities.mri.operators.fourier import centred_ifft
+from nqrestore.modalities.mri.readers.reading import read_scan
 
 CENTER = 20
 ITERATIONS = 100

@@ -18,10 +18,10 @@ from PIL import Image
 
 import nqrestore
 from benchmarks.paper_experiments import ROWS, STARTS
-from nqrestore.degradations.phantoms import PHANTOMS
-from nqrestore.pipeline.inputs import Inputs
-from nqrestore.pipeline.source import open_source
-from nqrestore.solvers.regions import label_regions
+from nqrestore.modalities.inputs import Inputs
+from nqrestore.modalities.phantoms import PHANTOMS
+from nqrestore.modalities.registry import open_source
+from nqrestore.solvers.refit.regions import label_regions
 
 CONFIGS = Path(__file__).parents[1] / "configs" / "papers"
 # The config's keys that serve the paper's algorithm, and what they are for the default solver.
@@ -52,7 +52,9 @@ def clean_image(config):
 
 def region_limit(config):
     """The PSNR of least squares on the true regions, which no method can expect to beat."""
-    observation, clean = open_source(config, Inputs()).observe(0), clean_image(config)
+    source = open_source(config, Inputs())
+    source.calibrate()
+    observation, clean = source.observe(0), clean_image(config)
     labels = label_regions(clean[np.newaxis], 1e-9)
     regions = [(labels == label)[np.newaxis].astype(float) for label in range(labels.max() + 1)]
     columns = np.array([observation.operator.forward(region).ravel() for region in regions])

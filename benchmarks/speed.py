@@ -20,13 +20,14 @@ from skimage import data
 import nqrestore
 from benchmarks import tv_peers
 from benchmarks.common import best_time
-from nqrestore.degradations.pictures import observe_blur
-from nqrestore.degradations.psf import gaussian_psf
 from nqrestore.energy.settings import L2Fidelity, TvqTerm
-from nqrestore.operators.compiled import set_threads, threads
-from nqrestore.solvers import admm
+from nqrestore.kernels.compiled import set_threads, threads
+from nqrestore.modalities.pictures.observe import observe_blur
+from nqrestore.modalities.pictures.psf.shapes import gaussian_psf
+from nqrestore.solvers.admm import graduated as admm
+from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.registry import AdmmParameters
-from nqrestore.tuning.recipe import Recipe, build_problem
+from nqrestore.solvers.restore import build_problem
 
 ROOT = Path(__file__).parents[1]
 PSF = gaussian_psf((1.5, 1.5), 9) / gaussian_psf((1.5, 1.5), 9).sum()

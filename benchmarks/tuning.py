@@ -17,10 +17,10 @@ import nqrestore
 from benchmarks.photographs import levin
 from nqrestore.config.loader import load_config
 from nqrestore.config.overrides import Override
-from nqrestore.degradations.phantoms import ellipses
-from nqrestore.pipeline.inputs import Inputs
-from nqrestore.pipeline.resolve import resolve
-from nqrestore.pipeline.source import open_source
+from nqrestore.modalities.inputs import Inputs
+from nqrestore.modalities.phantoms import ellipses
+from nqrestore.modalities.registry import open_source
+from nqrestore.pipeline.resolve import calibrate, resolve
 
 SIZE = 128
 # Beyond this, two results are both exact, and their difference is rounding.
@@ -212,7 +212,7 @@ def cost():
         config = load_config(settings, [Override("fast", True, "fast")])
         source = open_source(config, Inputs({"<input>": scenes[name]}))
         began = time.perf_counter()
-        resolved = resolve(source)[0]
+        resolved = resolve(source, calibrate(source))[0]
         choosing = time.perf_counter() - began
         solving = nqrestore.run(resolved, input=scenes[name], log=False).history[-1].seconds
         print(

@@ -17,7 +17,7 @@ from scipy import fft
 from skimage.restoration import denoise_tv_chambolle
 
 from benchmarks.common import best_time
-from nqrestore.operators.compiled import threads
+from nqrestore.kernels.compiled import threads
 
 STEPS = [2.0**power for power in range(-5, 8)]
 

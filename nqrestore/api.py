@@ -13,6 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nqrestore.batch.outcome import Outcome
+from nqrestore.batch.runner import Schedule, is_batch, run_items
 from nqrestore.config.ct import RadonSettings
 from nqrestore.config.degradations import Boundary
 from nqrestore.config.items import Item
@@ -21,8 +23,6 @@ from nqrestore.config.mri import FourierSettings
 from nqrestore.config.overrides import Override
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError, warn
-from nqrestore.pipeline.batch.outcome import Outcome
-from nqrestore.pipeline.batch.runner import Schedule, is_batch, run_items
 from nqrestore.pipeline.listener import Listener
 from nqrestore.pipeline.result import Result
 from nqrestore.sections import Section

@@ -5,7 +5,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import tifffile
-
 from nqrestore.degradations.phantoms import ellipses, shepp_logan
 from nqrestore.operators.ct.geometry import Geometry, Grid
 from nqrestore.operators.ct.radon import Radon

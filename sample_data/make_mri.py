@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
-
 from nqrestore.degradations.kspace_patterns import lines_mask, simulated_maps
 from nqrestore.degradations.noise import add_gaussian
 from nqrestore.degradations.phantoms import shepp_logan
 from nqrestore.operators.fourier import centred_fft, centred_ifft, resize_centred
+from scipy import ndimage
 
 FOLDER = Path(__file__).parent
 RANDOM = np.random.default_rng(0)

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+from nqrestore.degradations.phantoms import ellipses, shepp_logan
+from nqrestore.degradations.psf import gaussian_psf, motion_psf
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from skimage import data, transform
-
-from nqrestore.degradations.phantoms import ellipses, shepp_logan
-from nqrestore.degradations.psf import gaussian_psf, motion_psf
 
 FOLDER = Path(__file__).parent
 RANDOM = np.random.default_rng(0)

@@ -45,9 +45,9 @@ def compare(
     """Measure an image against a reference."""
     from dataclasses import asdict
 
+    from nqrestore.modalities.inputs import Inputs
     from nqrestore.pipeline.comparison import Comparison
     from nqrestore.pipeline.expectations import for_json, missed
-    from nqrestore.pipeline.inputs import Inputs
 
     pair = Comparison.of(Inputs().picture(image, axes), Inputs().picture(reference, axes))
     figures = {**asdict(pair.quality(peak)), "distance": pair.distance()}

@@ -11,7 +11,7 @@ import click
 @click.option("--json", "as_json", is_flag=True, help="Print the same as one JSON object.")
 def info(file: str, axes: str | None, as_json: bool) -> None:
     """Show what is in a file and how it would be read."""
-    from nqrestore.pipeline.description import describe_file
+    from nqrestore.modalities.registry import describe_file
 
     facts = describe_file(file, axes)
     if as_json:

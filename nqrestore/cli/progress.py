@@ -4,9 +4,9 @@ import sys
 from functools import cache
 from typing import TYPE_CHECKING, Self
 
+from nqrestore.batch.outcome import Outcome
 from nqrestore.cli.forecast import LONG_WAIT, Forecast
 from nqrestore.config.items import Item
-from nqrestore.pipeline.batch.outcome import Outcome
 from nqrestore.pipeline.listener import Listener
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def _say(message: str) -> None:
 @cache
 def _announce_compiling() -> None:
     """Cached, because numba keeps each of its listeners for as long as the process lives."""
-    from nqrestore.operators.compiled import on_first_compile
+    from nqrestore.kernels.compiled import on_first_compile
 
     on_first_compile(lambda: _say("Compiling kernels. Later runs reuse them."))
 
@@ -97,7 +97,7 @@ class Console(Listener):
 
     def tick(self, iteration: int, step: "Step") -> None:
         if iteration == 1 and not self._solved and self._ended == self._untimed:
-            from nqrestore.operators.compiled import working_clock
+            from nqrestore.kernels.compiled import working_clock
 
             # Tuning, compiling and setting up happen once, so the pace is taken from here.
             self._forecast = Forecast(working_clock)

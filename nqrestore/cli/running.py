@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
+from nqrestore.batch.outcome import Outcome
+from nqrestore.batch.runner import Schedule, is_batch, run_items
 from nqrestore.cli.exit_codes import FAILED
 from nqrestore.cli.progress import Console
 from nqrestore.config.items import Item
 from nqrestore.errors import InputError
-from nqrestore.pipeline.batch.outcome import Outcome
-from nqrestore.pipeline.batch.runner import Schedule, is_batch, run_items
 
 
 def run_at_terminal(items: Sequence[Item], flags: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@
 from nqrestore.energy import potentials, settings
 from nqrestore.energy.fidelities import Fidelity, Lp, Poisson
 from nqrestore.energy.problem import Regularizer
-from nqrestore.operators.arrays import Shape
+from nqrestore.kernels.arrays import Shape
 from nqrestore.operators.base import Identity, Operator
 from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
 
@@ -51,7 +51,7 @@ def build_regularizer(
     match term:
         case settings.NonlocalTerm():
             from nqrestore.energy.lq_nonlocal import NonlocalRegularizer
-            from nqrestore.operators.matching import Grouping
+            from nqrestore.kernels.matching import Grouping
 
             grouping = Grouping.around(None if term.patch == "auto" else term.patch, shape[1:])
             potential = build_potential(term)

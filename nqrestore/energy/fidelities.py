@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nqrestore.energy.potentials import Lq
-from nqrestore.operators.arrays import Array, dot
+from nqrestore.kernels.arrays import Array, dot
 
 
 class Fidelity(ABC):

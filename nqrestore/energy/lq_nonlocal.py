@@ -8,14 +8,15 @@ neither the size of a group nor their number.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from nqrestore.energy.potentials import Potential
 from nqrestore.energy.problem import Regularizer
-from nqrestore.operators.arrays import Array
-from nqrestore.operators.matching import Grouping
-from nqrestore.operators.patches import Groups
+from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.matching import Grouping
+from nqrestore.kernels.patches import Groups
 
 # Candidates for a prox's result, as shares of its argument.
 _SHARES = np.geomspace(1e-6, 1, 1024)
@@ -26,6 +27,7 @@ class NonlocalRegularizer(Regularizer):
     """Its transform is the identity: the groups belong to an image, not to the regularizer."""
 
     grouping: Grouping
+    local: ClassVar[bool] = False
 
     def value(self, image: Array, groups: Groups | None = None) -> float:
         """Under the given groups, or else under the image's own."""

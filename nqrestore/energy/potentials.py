@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _NEWTON_STEPS = 60
 

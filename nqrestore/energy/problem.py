@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from nqrestore.energy.fidelities import Fidelity
 from nqrestore.energy.potentials import Potential
-from nqrestore.operators.arrays import Array, over_magnitudes
+from nqrestore.kernels.arrays import Array, over_magnitudes
 from nqrestore.operators.base import Operator
 
 
@@ -19,6 +19,8 @@ class Regularizer:
     weight: float
     potential: Potential
     transform: Operator
+    #: Whether the transform alone defines it, as ADMM needs.
+    local: ClassVar[bool] = True
 
     def value(self, image: Array) -> float:
         # NumPy sums pairwise, which is accurate enough in single precision and much faster.

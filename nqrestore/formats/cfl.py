@@ -8,7 +8,7 @@ import numpy as np
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.limits import check_size, describe_shape, require_file
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
 
 DIMENSIONS = 16
 _VALUE = np.dtype("<c8")

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nqrestore.errors import warn
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 Depth: TypeAlias = np.dtype[Any]
 
@@ -131,3 +131,15 @@ def _percentiles(pixels: Array, percents: list[int]) -> list[float]:
     sample = pixels.flat[:: pixels.size // _SAMPLE | 1].astype(np.float64)
     finite = sample[np.isfinite(sample)]
     return [float(value) for value in np.percentile(finite if finite.size else [0], percents)]
+
+
+def default_peak(reference: Array) -> float:
+    """The range of an integer type, 1 for floats within [0, 1], and otherwise the maximum."""
+    if reference.dtype.kind in "iu":
+        limits = np.iinfo(reference.dtype)
+        return float(limits.max - limits.min)
+    values = reference[np.isfinite(reference)]
+    values = np.abs(values) if np.iscomplexobj(values) else values
+    if values.size == 0 or (values.min() >= 0 and values.max() <= 1):
+        return 1.0
+    return float(values.max() if values.max() > 0 else -values.min())

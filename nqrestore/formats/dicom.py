@@ -19,7 +19,7 @@ from nqrestore.formats.depth import to_depth
 from nqrestore.formats.flat import MILLIMETRES
 from nqrestore.formats.limits import check_size, describe_shape
 from nqrestore.formats.picture import Picture, arranged
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _TIME_POINTERS = (0x00181063, 0x00181065)
 _STALE = (

@@ -13,7 +13,7 @@ import numpy as np
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.picture import SPATIAL, Picture, arranged
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 ORIENTATION_TAG = 0x0112
 MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "nm": 1e-6}

@@ -10,7 +10,7 @@ import numpy as np
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.members import Member
 from nqrestore.formats.picture import SPATIAL, Picture
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 

@@ -14,7 +14,7 @@ from nqrestore.formats.hdf5 import describe_dataset, load, open_hdf5, text_of
 from nqrestore.formats.limits import check_size, decoding
 from nqrestore.formats.members import Member
 from nqrestore.formats.picture import Picture
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _MAX_CLASSIC_BYTES = 2**31
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")

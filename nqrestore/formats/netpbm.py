@@ -10,7 +10,7 @@ from nqrestore.formats.atomic import replacing
 from nqrestore.formats.flat import from_samples, without_alpha
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _FIELD = rb"(?:\s|#[^\r\n]*+)++(\d+)"
 _HEADER = re.compile(rb"P(?:[14]%s%s|[2356]%s%s%s)\s" % ((_FIELD,) * 5))

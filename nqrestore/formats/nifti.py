@@ -11,7 +11,7 @@ from nqrestore.formats.atomic import replacing_gzipped
 from nqrestore.formats.flat import MILLIMETRES
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture, arranged
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _AXES = "xyztknm"
 _UNITS = {"meter": "m", "mm": "mm", "micron": "um"}

@@ -12,7 +12,7 @@ from nqrestore.formats.atomic import replacing
 from nqrestore.formats.depth import Depth
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
 
 
 def read_header(file: IO[bytes]) -> tuple[Shape, Depth]:

@@ -9,7 +9,7 @@ import numpy as np
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.members import Member
 from nqrestore.formats.npy import read_header
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _SPARSE_PARTS = {"format.npy", "shape.npy", "data.npy"}
 _SPARSE_NAME = "matrix"

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from nqrestore.errors import InputError
 from nqrestore.formats.limits import describe_shape
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
 
 SPATIAL = "zyx"
 

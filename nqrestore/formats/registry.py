@@ -16,7 +16,7 @@ from nqrestore.formats.limits import check_size, decoding, needing_extras, requi
 from nqrestore.formats.members import Member, choose_member
 from nqrestore.formats.names import split_name
 from nqrestore.formats.picture import Picture, numeric, picture_from_array, with_axes
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 
 def identify(path: Path) -> Format:

@@ -13,7 +13,7 @@ from nqrestore.formats.atomic import replacing
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.text import read_text
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 MAX_TABLE_BYTES = 200_000_000
 

@@ -16,7 +16,7 @@ from nqrestore.formats.flat import ORIENTATION_TAG, to_samples, upright
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture, arranged
 from nqrestore.formats.tiff_metadata import read_metadata, write_options
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 
 _LETTERS = {"X": "x", "Y": "y", "Z": "z", "T": "t", "C": "k", "S": "c"}
 _SPARE_LETTERS = "ztnmlj"

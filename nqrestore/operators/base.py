@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, Shape, add_scaled, dot
+from nqrestore.kernels.arrays import Array, Shape, add_scaled, dot
 from nqrestore.operators.bases import Basis, Cosines
 
 

@@ -6,8 +6,8 @@ from operator import imul
 import numpy as np
 from scipy import fft
 
-from nqrestore.operators.arrays import Array, Shape, over_corner, reframed
-from nqrestore.operators.compiled import threads
+from nqrestore.kernels.arrays import Array, Shape, over_corner, reframed
+from nqrestore.kernels.compiled import threads
 
 # Smaller transforms run faster on one thread.
 _THREADED_SIZE = 1 << 17

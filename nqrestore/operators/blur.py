@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, Cosines, Waves, fast_shape
 from nqrestore.operators.separable import Separable

@@ -10,10 +10,10 @@ from itertools import combinations
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, Shape, as_volume
+from nqrestore.kernels.arrays import Array, Shape, as_volume
+from nqrestore.kernels.compiled import inlined, kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, Cosines
-from nqrestore.operators.compiled import inlined, kernel, spread
 
 
 @inlined

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import inlined, kernel, spread
+from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.compiled import inlined, kernel, spread
 
 # With more taps for each pixel, FFTs are faster.
 _MOST_TAPS = 60

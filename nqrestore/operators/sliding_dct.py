@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy import fft
 
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
+from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis
-from nqrestore.operators.compiled import kernel, spread
 
 # As tuples, the filters' lengths are known to the compiler, which unrolls the sums over them.
 Taps: TypeAlias = tuple[tuple[float, ...], ...]

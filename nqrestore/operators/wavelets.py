@@ -6,7 +6,7 @@ import numpy as np
 import pywt
 
 from nqrestore.errors import InputError, suggest
-from nqrestore.operators.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis
 

@@ -9,7 +9,7 @@ from nqrestore.errors import InputError
 from nqrestore.formats.depth import in_units_of
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.picture import Picture, aligned
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 from nqrestore.pipeline.quality import Quality, measure_quality
 
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nqrestore.config.schema import Config
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 from nqrestore.pipeline.pieces import PieceSolver
-from nqrestore.pipeline.report.plots import save_figure
-from nqrestore.pipeline.report.views import View, make_views
 from nqrestore.pipeline.resolve import recipe_of
+from nqrestore.report.plots import save_figure
+from nqrestore.report.views import View, make_views
 
 FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
 # A panel shows at most this many pixels each way, since shrinking a picture hides its noise.

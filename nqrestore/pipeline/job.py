@@ -1,4 +1,4 @@
-"""One job from end to end: read, choose what is `auto`, solve, write."""
+"""One job from end to end: read, calibrate, choose, solve, write."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -9,17 +9,17 @@ from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import read_picture, takes_planes, write_picture, write_planes
-from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import set_threads
+from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.compiled import set_threads
+from nqrestore.modalities.inputs import Inputs
+from nqrestore.modalities.registry import open_source
 from nqrestore.pipeline.comparison import Comparison
-from nqrestore.pipeline.inputs import Inputs
 from nqrestore.pipeline.listener import Listener
 from nqrestore.pipeline.outputs import check_formats, check_paths, partial_name, write_outputs
 from nqrestore.pipeline.pieces import Piece, PieceSolver, joint_history
 from nqrestore.pipeline.reference import load_reference
-from nqrestore.pipeline.resolve import resolve
+from nqrestore.pipeline.resolve import calibrate, resolve
 from nqrestore.pipeline.result import Result
-from nqrestore.pipeline.source import open_source
 from nqrestore.solvers.driver import Record
 
 SolvePieces: TypeAlias = Callable[[PieceSolver], Iterable[Piece]]
@@ -65,7 +65,7 @@ def run_job(
     check_formats(config, template)
 
     listener.choosing()
-    config, reason = resolve(source)
+    config, reason = resolve(source, calibrate(source))
     if reason:
         listener.note(reason)
 
@@ -75,7 +75,7 @@ def run_job(
     pixels = tally.pixels_of(solve_pieces(solver))
     needed_whole = reference or config.labels or not source.streams
     if config.output and takes_planes(Path(config.output)) and not needed_whole:
-        _stream(config.output, pixels, template, tally)
+        _stream(config.output, source.planes(pixels), template, tally)
     else:
         restored = replace(template, pixels=source.assemble(pixels))
 
@@ -83,7 +83,15 @@ def run_job(
         config = config.but(output=partial_name(config.output), labels=partial_name(config.labels))
     quality = reference.quality(restored.pixels) if reference and restored else None
     history = joint_history(tally.histories, tally.sizes)
-    result = Result(config, history, tally.converged, reason, quality, restored)
+    result = Result(
+        source.recorded(config),
+        history,
+        tally.converged,
+        reason,
+        quality,
+        restored,
+        dict(source.findings),
+    )
     write_outputs(result, template)
     if tally.interrupted:
         saved = config.main_output
@@ -104,14 +112,14 @@ def _distance(result: Result, baseline: Picture) -> float:
 
 
 def _illustrate(result: Result, solver: PieceSolver, image: Array) -> Result:
-    from nqrestore.pipeline.report.page import write_report
-    from nqrestore.pipeline.report.views import make_views
+    from nqrestore.report.page import write_report
+    from nqrestore.report.views import make_views
 
     config, views = result.config, make_views(solver, image)
     if config.report:
         write_report(Path(config.report), result, views)
     if config.plot:
-        from nqrestore.pipeline.report.plots import write_plot
+        from nqrestore.report.plots import write_plot
 
         write_plot(Path(config.plot), result, views)
     if config.sweep_sheet:

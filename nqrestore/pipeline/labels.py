@@ -12,10 +12,10 @@ from nqrestore.formats.atomic import replacing
 from nqrestore.formats.catalog import SUFFIXES, suffix_of
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import write_picture
-from nqrestore.operators.arrays import Array
-from nqrestore.pipeline.layout import Layout
-from nqrestore.solvers.regions import FLATNESS, label_regions, region_sums
-from nqrestore.tuning.recipe import robust_span
+from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.statistics import robust_span
+from nqrestore.modalities.layout import Layout
+from nqrestore.solvers.refit.regions import FLATNESS, label_regions, region_sums
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from nqrestore.batch.outcome import Outcome
     from nqrestore.config.items import Item
-    from nqrestore.pipeline.batch.outcome import Outcome
     from nqrestore.solvers.driver import Step
 
 

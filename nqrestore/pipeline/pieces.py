@@ -10,14 +10,13 @@ import numpy as np
 
 from nqrestore.config.schema import STARTS, Config
 from nqrestore.errors import InputError
-from nqrestore.operators.arrays import Array
-from nqrestore.pipeline.inputs import Inputs
+from nqrestore.kernels.arrays import Array
+from nqrestore.modalities.inputs import Inputs
+from nqrestore.modalities.source import Source
 from nqrestore.pipeline.quality import decibels
 from nqrestore.pipeline.reference import Reference
 from nqrestore.pipeline.resolve import prepare, recipe_of
-from nqrestore.pipeline.source import Source
 from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution, Step
-from nqrestore.tuning.recipe import restore
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,9 @@ class PieceSolver:
         config, start = self.config, self._start_pixels
         monitor = Monitor(config.log, lambda image: self.psnr(image, index), self.tick)
         try:
-            solution = restore(
-                prepare(self.source.observe(index), config),
+            solution = self.source.solve(
+                index,
+                prepare(self.source, index, config),
                 recipe_of(config),
                 None if start is None else self.source.embed(start, index),
                 monitor,
@@ -75,7 +75,7 @@ class PieceSolver:
             yield piece
 
     def _unsolved(self, index: int) -> Piece:
-        observed = prepare(self.source.observe(index), self.config).observed()
+        observed = prepare(self.source, index, self.config).observed()
         return Piece(self.render(observed, index), [], converged=False, interrupted=True)
 
     def _piece(self, solution: Solution, index: int) -> Piece:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nqrestore.formats.depth import default_peak
 from nqrestore.formats.picture import SPATIAL
-from nqrestore.operators.arrays import Array, dot
+from nqrestore.kernels.arrays import Array, dot
 
 _WINDOW = 7
 
@@ -17,18 +18,6 @@ class Quality:
     #: The reference's variance over the error's mean square, in dB.
     snr: float
     ssim: float
-
-
-def default_peak(reference: Array) -> float:
-    """The range of an integer type, 1 for floats within [0, 1], and otherwise the maximum."""
-    if reference.dtype.kind in "iu":
-        limits = np.iinfo(reference.dtype)
-        return float(limits.max - limits.min)
-    values = reference[np.isfinite(reference)]
-    values = np.abs(values) if np.iscomplexobj(values) else values
-    if values.size == 0 or (values.min() >= 0 and values.max() <= 1):
-        return 1.0
-    return float(values.max() if values.max() > 0 else -values.min())
 
 
 def decibels(signal: float, noise: float) -> float:

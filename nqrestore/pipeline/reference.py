@@ -7,18 +7,12 @@ import numpy as np
 
 from nqrestore.errors import InputError
 from nqrestore.formats.catalog import SUFFIXES, suffix_of
-from nqrestore.formats.depth import unit_ratio
+from nqrestore.formats.depth import default_peak, unit_ratio
 from nqrestore.formats.picture import aligned
-from nqrestore.operators.arrays import Array
-from nqrestore.pipeline.inputs import Inputs
-from nqrestore.pipeline.quality import (
-    Quality,
-    decibels,
-    default_peak,
-    measure_quality,
-    relative_error,
-)
-from nqrestore.pipeline.source import Region, Source
+from nqrestore.kernels.arrays import Array
+from nqrestore.modalities.inputs import Inputs
+from nqrestore.modalities.source import Region, Source
+from nqrestore.pipeline.quality import Quality, decibels, measure_quality, relative_error
 
 
 @dataclass(frozen=True)

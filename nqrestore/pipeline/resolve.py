@@ -1,14 +1,15 @@
-"""Replacing every `auto` in a config, so that running it again gives the same image."""
+"""Calibrating and choosing: every `auto` is replaced, so that a rerun gives the same image."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from nqrestore.config.schema import Config
-from nqrestore.degradations.observation import Observation
-from nqrestore.pipeline.source import Source
+from nqrestore.modalities.source import Source
+from nqrestore.solvers.observation import Observation, scaled
+from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.registry import find_algorithm
+from nqrestore.tuning.choice import Goal
 from nqrestore.tuning.choose import choose
-from nqrestore.tuning.noise_model import screened
-from nqrestore.tuning.recipe import Goal, Recipe, scaled
 
 
 def recipe_of(config: Config) -> Recipe:
@@ -30,13 +31,25 @@ def recipe_of(config: Config) -> Recipe:
     )
 
 
-def prepare(observation: Observation, config: Config) -> Observation:
+def prepare(source: Source, index: int, config: Config) -> Observation:
     """A piece as the solver takes it, under a resolved config."""
-    return screened(scaled(observation, float(config.scale), config.precision), recipe_of(config))
+    observation = scaled(source.observe(index), float(config.scale), config.precision)
+    screened: Observation = source.tuner.screened(observation, recipe_of(config))
+    return screened
 
 
-def resolve(source: Source) -> tuple[Config, str]:
-    """The resolved config, and the reason for what was chosen."""
+class Calibration(NamedTuple):
+    """A job whose data is understood, and whose model may still be open."""
+
+    config: Config
+    #: The scaled piece that the choices are made on.
+    typical: Observation
+    recipe: Recipe
+
+
+def calibrate(source: Source) -> Calibration:
+    """What the data says of its own making: the modality's findings, its scale and its noise."""
+    source.calibrate()
     config, typical = source.config, source.typical()
     named = None if config.algorithm.kind == "auto" else find_algorithm(config.algorithm.kind)
     if config.scale == "auto":
@@ -46,12 +59,19 @@ def resolve(source: Source) -> tuple[Config, str]:
         config = config.but(bounds=source.bounds if takes_bounds else None)
     if config.precision == "auto":
         config = config.but(precision=named.precision if named else "float32")
-
-    goal = Goal(config.strength, config.fast, source.data_unit)
     asked = recipe_of(config)
     if config.sigma != "auto":
         asked = replace(asked, sigma=config.sigma / source.data_unit)
-    choice = choose(scaled(typical, asked.scale, config.precision), asked, goal)
+    typical = scaled(typical, asked.scale, config.precision)
+    return Calibration(config, typical, source.tuner.calibrate(typical, asked))
+
+
+def resolve(source: Source, calibration: Calibration) -> tuple[Config, str]:
+    """The resolved config, and the reason for what was chosen."""
+    config, typical, asked = calibration
+    choice = choose(
+        source.tuner, typical, asked, Goal(config.strength, config.fast, source.data_unit)
+    )
     recipe = choice.recipe
     resolved = config.but(
         noise=recipe.noise,

@@ -7,7 +7,7 @@ from typing import Any
 from nqrestore.config.schema import Config
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import read_picture
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 from nqrestore.pipeline.expectations import for_json, missed
 from nqrestore.pipeline.labels import Segmentation, segment_picture
 from nqrestore.pipeline.quality import Quality
@@ -27,6 +27,8 @@ class Result:
     quality: Quality | None
     #: None for a volume that went to disk slice by slice.
     restored: Picture | None = field(repr=False)
+    #: Arrays that calibration used or estimated, by name.
+    findings: dict[str, Array] = field(default_factory=dict, repr=False)
     #: From the baseline that the config expects, if it has one.
     distance: float | None = None
     #: A small JPEG in base 64, where a report or a plot was asked for.
@@ -40,6 +42,11 @@ class Result:
     def image(self) -> Array:
         """In the input's units, neither rounded nor clipped."""
         return self.picture.pixels
+
+    @property
+    def psf(self) -> Array | None:
+        """The point spread function that was used, if any."""
+        return self.findings.get("psf")
 
     @cached_property
     def segmentation(self) -> Segmentation:

@@ -10,7 +10,7 @@ from nqrestore.sections import Count, NonNegative, Section
 
 if TYPE_CHECKING:
     from nqrestore.energy.problem import Problem
-    from nqrestore.operators.arrays import Array
+    from nqrestore.kernels.arrays import Array
     from nqrestore.solvers.driver import Step
 
 #: `solve(problem, start, parameters)` yields a Step for each iteration and leaves `start` as it is.

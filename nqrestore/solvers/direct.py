@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array
+from nqrestore.kernels.arrays import Array
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import Step
 

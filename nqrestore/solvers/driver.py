@@ -9,8 +9,8 @@ import numpy as np
 
 from nqrestore.energy.problem import Energy, Problem
 from nqrestore.errors import DivergenceError
-from nqrestore.operators.arrays import Array, norm
-from nqrestore.operators.compiled import working_clock
+from nqrestore.kernels.arrays import Array, norm
+from nqrestore.kernels.compiled import working_clock
 from nqrestore.solvers.algorithm import Algorithm, Parameters
 
 # A change this small is rounding, whatever the energy does.

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, add_scaled, dot
+from nqrestore.kernels.arrays import Array, add_scaled, dot
 
 LinearMap: TypeAlias = Callable[[Array], Array]
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from nqrestore.energy.problem import Energy, Problem
 from nqrestore.errors import InputError
-from nqrestore.operators.arrays import Array, as_volume
-from nqrestore.operators.compiled import allocating_kernel, inlined, kernel, ranges, spread, totals
+from nqrestore.kernels.arrays import Array, as_volume
+from nqrestore.kernels.compiled import allocating_kernel, inlined, kernel, ranges, spread, totals
 from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import Step, relative_change

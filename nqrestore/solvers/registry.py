@@ -36,7 +36,7 @@ def _plain_tv_only(model: Model) -> str | None:
 ADMM = Algorithm(
     "admm",
     "ADMM with graduated nonconvexity; the default",
-    "nqrestore.solvers.admm:solve",
+    "nqrestore.solvers.default:solve",
     AdmmParameters,
     bounds=True,
     limit=_one_nonlocal_term,

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nqrestore.degradations.observation import Observation
-from nqrestore.operators.arrays import Array, dot, magnitudes
-from nqrestore.solvers.regions import FLATNESS, label_regions
-from nqrestore.tuning.recipe import Recipe, known_samples, robust_span
+from nqrestore.kernels.arrays import Array, dot, magnitudes
+from nqrestore.kernels.statistics import robust_span
+from nqrestore.solvers.observation import Observation, known_samples
+from nqrestore.solvers.recipe import Recipe
+from nqrestore.solvers.refit.regions import FLATNESS, label_regions
 from nqrestore.tuning.risk import trial
 
 #: The most leftover that noise alone gives. A cartoon has more if faint regions were lost, and a
@@ -80,9 +81,7 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     softened = ndimage.gaussian_filter(image, (0, *[1] * (image.ndim - 1)))
     softening = operator.forward(softened - image) * known
     size, pull = dot(softening, softening), dot(softening, residual)
-    # Each coarse pixel on an edge is a region of its own.
-    room = image.size if recipe.degradation == "downsample" else samples
-    room //= 1 if observation.window is None else len(image)
+    room = observation.measured_places()
     return Fit(
         regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / max(room, 1),
         misfit=level / robust_span(data.real),

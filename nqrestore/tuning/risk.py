@@ -5,22 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from nqrestore.degradations.observation import Observation
-from nqrestore.degradations.pictures import fill_missing
 from nqrestore.energy.build import build_potential
 from nqrestore.energy.settings import PoissonFidelity
-from nqrestore.operators.arrays import Array, dot
+from nqrestore.kernels.arrays import Array, dot
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.tuning.crops import Sample, sample
-from nqrestore.tuning.recipe import Recipe, known_samples, restore, with_algorithm
-from nqrestore.tuning.search import Risk
+from nqrestore.solvers.observation import Observation, known_samples
+from nqrestore.solvers.recipe import Recipe
+from nqrestore.solvers.restore import restore, with_algorithm
 from nqrestore.tuning.weights import working_noise
 
 # The probe's size over the noise's. It adds to the noise, so a small one is truer, but only a
 # larger one makes a nonconvex result jump as noise does.
 _CONVEX_NUDGE, _CONCAVE_NUDGE = 0.08, 0.25
-# Frequencies that a PSF passes with less power than this count for no more.
-_LEAST_POWER = 0.002
 _HELD_SHARE = 0.1
 _CONVEX_TRIAL = Parameters(max_iterations=100, tolerance=1e-3)
 _CONCAVE_TRIAL = Parameters(max_iterations=200, tolerance=3e-4)
@@ -46,15 +42,22 @@ def trial(
 
 
 class Stein:
-    """Stein's unbiased risk estimate (SURE) for a picture, by one random probe.
+    """Stein's unbiased risk estimate (SURE), by one random probe.
 
     The error of the prediction K u is the residual plus twice the covariance of the prediction
-    with the noise, and a second solve on nudged data measures that covariance. Under blur, both
-    are weighed by 1 / (|H|^2 + floor), which brings them nearer to the error of the image itself.
+    with the noise, and a second solve on nudged data measures that covariance. A `response`
+    in the operator's basis weighs both, which can bring them nearer to the error of the image.
     """
 
-    def __init__(self, part: Sample, recipe: Recipe, effort: float = 1.0) -> None:
-        observation, data = part.observation, part.observation.data
+    def __init__(
+        self,
+        observation: Observation,
+        recipe: Recipe,
+        emphasis: Array | float = 1.0,
+        response: Array | None = None,
+        effort: float = 1.0,
+    ) -> None:
+        data = observation.data
         variance: Array | float = working_noise(observation, recipe) ** 2
         if isinstance(recipe.fidelity, PoissonFidelity):
             counted = np.maximum(data - recipe.fidelity.offset / recipe.scale, 0)
@@ -64,11 +67,8 @@ class Stein:
         probe = (math.copysign(1, data.sum()) * signs * np.sqrt(variance)).astype(data.dtype)
 
         self._observation, self._probe, self._effort = observation, probe, effort
-        self._counted = (np.sqrt(part.emphasis) * known_samples(observation)).astype(data.dtype)
-        self._response: Array | None = None
-        if recipe.degradation == "blur":
-            power = observation.operator.spectrum(observation.operator.basis()).values
-            self._response = np.asarray(1 / (power + _LEAST_POWER), data.dtype)
+        self._counted = (np.sqrt(emphasis) * known_samples(observation)).astype(data.dtype)
+        self._response = response
         self._weighed_probe = self._weigh(self._counted * probe)
         self._starts: tuple[Array | None, Array | None] = (None, None)
 
@@ -108,9 +108,7 @@ class HeldOut:
         robust: bool = False,
     ) -> None:
         data, known = observation.data, known_samples(observation)
-        is_picture = observation.window is not None
-        # One channel of a pixel would give away the others.
-        units = known.any(axis=(0,) if is_picture else observation.joint_axes, keepdims=True)
+        units = known.any(axis=observation.joint_axes, keepdims=True)
         places = np.random.default_rng([seed, 2]).permutation(np.flatnonzero(units))
         held = np.zeros(units.shape, bool)
         held.flat[places[: min(math.ceil(_HELD_SHARE * places.size), places.size - 1)]] = True
@@ -118,7 +116,7 @@ class HeldOut:
         weights = known if observation.weights is None else observation.weights * known
         kept = (weights * ~held).astype(data.real.dtype)
         # The held-out values must not reach the solver through its starting image either.
-        shown = fill_missing(data, kept > 0) if is_picture else data * (kept > 0)
+        shown = observation.filled(kept > 0)
         self._shown = replace(observation, data=shown, weights=kept)
         self._data, self._counted, self._robust = data, emphasis * weights * held, robust
         self._image: Array | None = None
@@ -128,11 +126,3 @@ class HeldOut:
         errors = np.abs(self._shown.operator.forward(self._image) - self._data)
         total = np.sum(self._counted * (errors if self._robust else errors**2), dtype=np.float64)
         return float(total / (self._counted.sum() or 1))
-
-
-def risk_for(observation: Observation, recipe: Recipe, *, held_out: bool = False) -> Risk:
-    """The estimate that suits the noise and the degradation, on a sample of a large picture."""
-    part = sample(observation)
-    if held_out or observation.window is None or recipe.has_outliers:
-        return HeldOut(part.observation, recipe.seed, part.emphasis, robust=recipe.has_outliers)
-    return Stein(part, recipe)

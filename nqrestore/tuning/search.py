@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from nqrestore.tuning.recipe import Recipe
+from nqrestore.solvers.recipe import Recipe
 
 #: An estimate of the error that a recipe's image would have, up to a constant.
 Risk: TypeAlias = Callable[[Recipe], float]
@@ -55,10 +55,10 @@ def _vertex(before: float, best: float, after: float, costs: dict[float, float])
     return (before + best) / 2 + (after - before) / 2 * fall / (fall + rise)
 
 
-def tune(risk: Risk, recipe: Recipe, guesses: Recipe, reach: float = 10.0) -> Tuned:
+def tune(
+    risk: Risk, recipe: Recipe, guesses: Recipe, reach: float = 10.0, step: float = 1.0
+) -> Tuned:
     """Move the weights that `recipe` leaves open together, up to `reach` octaves from `guesses`."""
-    # With no blur to soften it, the error has a sharp valley, which a parabola fits only nearby.
-    step = 0.5 if recipe.degradation in ("identity", "mask") else 1.0
     # Just below the best weight, outliers come back all at once.
     step /= 2 if recipe.has_outliers else 1
 

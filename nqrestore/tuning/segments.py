@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_potential
-from nqrestore.tuning.crops import sample
+from nqrestore.kernels.statistics import thinned
+from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.recipe import Recipe
+from nqrestore.tuning.choice import Choice
 from nqrestore.tuning.flatness import fit_regions
-from nqrestore.tuning.recipe import Choice, Recipe, thinned
 from nqrestore.tuning.weights import first_guesses, stiffness
 
 # A segmentation should sooner lose a faint feature than gain one made of noise.
@@ -21,11 +22,11 @@ _SIDE_UNIT = 100
 _LONGEST_SIDE = 512
 
 
-def choose_for_segments(observation: Observation, model: Recipe) -> Choice:
+def choose_for_segments(observation: Observation, model: Recipe, sample: Observation) -> Choice:
     """Weights that keep the true regions of a cartoon, and the main shapes of anything else."""
     guesses = first_guesses(observation, model)
     cautious = guesses.times(_CAUTION, model.open_weights)
-    fit = fit_regions(sample(observation).observation, guesses, effort=0.5)
+    fit = fit_regions(sample, guesses, effort=0.5)
     if fit.nearly_exact or (fit.sparse and fit.leftover <= _MOST_LEFTOVER):
         return Choice(cautious, "flat regions explain the data")
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from nqrestore.degradations.observation import Observation
 from nqrestore.energy.build import build_fidelity, build_potential
 from nqrestore.energy.fidelities import Lp, Poisson
 from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
+from nqrestore.kernels.statistics import robust_span
 from nqrestore.operators.base import Identity
-from nqrestore.tuning.recipe import LEAST_NOISE, Recipe, robust_span
+from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.recipe import LEAST_NOISE, Recipe
 
 # Impulses call for the weight that this much Gaussian noise would.
 _IMPULSE_NOISE = 0.03

@@ -1,7 +1,8 @@
 """The one line that tells the user what was chosen."""
 
 from nqrestore.energy.settings import ConcaveTerm, LocalTerm, PoissonFidelity, Term
-from nqrestore.tuning.recipe import Goal, Recipe
+from nqrestore.solvers.recipe import Recipe
+from nqrestore.tuning.choice import Goal
 
 
 def describe(chosen: Recipe, why: str, goal: Goal) -> str:

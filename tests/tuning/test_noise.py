@@ -5,14 +5,14 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from nqrestore.degradations.noise import add_gaussian, add_impulses
-from nqrestore.degradations.phantoms import ellipses, shepp_logan, steps
-from nqrestore.degradations.pictures import observe_blur
-from nqrestore.tuning.holes import sigma_among_holes
-from nqrestore.tuning.impulses import impulse_share, saturated_impulses
-from nqrestore.tuning.noise import coarse_sigma, estimate_sigma
-from nqrestore.tuning.photons import fit_photons
-from nqrestore.tuning.stopband import stopband_sigma
+from nqrestore.modalities.noise import add_gaussian, add_impulses
+from nqrestore.modalities.phantoms import ellipses, shepp_logan, steps
+from nqrestore.modalities.pictures.holes import sigma_among_holes
+from nqrestore.modalities.pictures.impulses import impulse_share, saturated_impulses
+from nqrestore.modalities.pictures.observe import observe_blur
+from nqrestore.modalities.pictures.stopband import stopband_sigma
+from nqrestore.tuning.noise.patches import coarse_sigma, estimate_sigma
+from nqrestore.tuning.noise.photons import fit_photons
 
 PHOTOGRAPH = data.camera()[None, 60:252, 150:342] / 255
 CARTOON = ellipses(96, 1)[None]

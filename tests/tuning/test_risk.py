@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from skimage import data
 
-from nqrestore.degradations.pictures import observe_blur, observe_plain
 from nqrestore.energy.settings import L2Fidelity, TvTerm
+from nqrestore.modalities.pictures.crops import sample
+from nqrestore.modalities.pictures.observe import observe_blur, observe_plain
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.tuning.crops import Sample, sample
-from nqrestore.tuning.recipe import Recipe, restore
+from nqrestore.solvers.recipe import Recipe
+from nqrestore.solvers.restore import restore
 from nqrestore.tuning.risk import HeldOut, Stein
 from nqrestore.tuning.search import least_point
 
@@ -39,7 +40,7 @@ def test_the_search_keeps_within_reach_and_stays_put_on_a_plain():
 def test_sure_is_the_true_error_plus_the_noises_variance(weight):
     observation = observe_plain(NOISY)
     error = np.mean((restore(observation, tv(weight)).image - CLEAN) ** 2)
-    estimate = Stein(Sample(observation), tv(weight))(tv(weight)) - np.mean((NOISY - CLEAN) ** 2)
+    estimate = Stein(observation, tv(weight))(tv(weight)) - np.mean((NOISY - CLEAN) ** 2)
     assert estimate == pytest.approx(error, rel=0.1)
 
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array, dot, magnitudes
+from nqrestore.kernels.arrays import Array, dot, magnitudes
 from nqrestore.operators.base import Identity
 from nqrestore.solvers.published.normal import Block
 from nqrestore.solvers.published.terms import Term, inner

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, norm
+from nqrestore.kernels.arrays import Array, norm
 from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import InteriorPointParameters
 from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, Parts

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, add_scaled, magnitudes, norm
+from nqrestore.kernels.arrays import Array, add_scaled, magnitudes, norm
 from nqrestore.solvers.driver import Step, relative_change
 from nqrestore.solvers.published.catalog import SplittingParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, dot, norm
+from nqrestore.kernels.arrays import Array, dot, norm
 from nqrestore.solvers.driver import Step, relative_change
 from nqrestore.solvers.published.catalog import HalfQuadraticParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations

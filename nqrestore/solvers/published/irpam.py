@@ -13,7 +13,7 @@ import numpy as np
 
 from nqrestore.energy.potentials import Lq, Power
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, dot, magnitudes
+from nqrestore.kernels.arrays import Array, dot, magnitudes
 from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import IrpamParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nqrestore.operators.arrays import Array
-from nqrestore.operators.compiled import allocating_kernel, kernel
+from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.compiled import allocating_kernel, kernel
 
 # A link is strong if it has this share of the strongest at either of its ends.
 _STRONG = 0.25

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nqrestore.operators.arrays import BLOCK, Array, add_scaled
+from nqrestore.kernels.arrays import BLOCK, Array, add_scaled
+from nqrestore.kernels.compiled import allocating_kernel, spread
 from nqrestore.operators.base import Identity, Match, Operator, Spectrum
-from nqrestore.operators.compiled import allocating_kernel, spread
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import LinearMap, conjugate_gradients
 from nqrestore.solvers.published.multigrid import Multigrid

@@ -11,7 +11,7 @@ import numpy as np
 
 from nqrestore.energy.potentials import Lq
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, dot, magnitudes, norm
+from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
 from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import NewtonParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations

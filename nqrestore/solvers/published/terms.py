@@ -8,7 +8,7 @@ import numpy as np
 from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.potentials import Lq, Potential
 from nqrestore.energy.problem import Problem
-from nqrestore.operators.arrays import Array, from_complex, magnitudes, to_complex
+from nqrestore.kernels.arrays import Array, from_complex, magnitudes, to_complex
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis
 

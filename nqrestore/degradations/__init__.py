@@ -1,1 +1,0 @@
-"""From measured data to an operator."""

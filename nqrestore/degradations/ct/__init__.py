@@ -1,1 +1,0 @@
-"""From a CT scan's counts to line integrals, an axis and a projector."""

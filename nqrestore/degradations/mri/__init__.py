@@ -1,1 +1,0 @@
-"""From raw k-space to an operator: noise, coils and trajectories."""

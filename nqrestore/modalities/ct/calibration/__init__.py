@@ -1,0 +1,1 @@
+"""What projections tell of their own acquisition: axis, open beam, hardening."""

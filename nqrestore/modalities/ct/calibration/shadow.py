@@ -1,0 +1,54 @@
+"""What a sinogram shows at a glance: its noise, and where the object's shadow falls."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from nqrestore.kernels.arrays import Array
+
+# Rays below this share of the darkest count as air.
+_FAINT = 0.03
+_ORDER = 4
+
+
+def _roughness(sinogram: Array, rays: Array) -> float:
+    """The deviation of the white noise that would make these rays as rough along the detector."""
+    rough = np.abs(np.diff(sinogram, _ORDER)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    sizes = rough[rays[:, _ORDER // 2 : -_ORDER // 2]]
+    return float(np.median(sizes) / 0.6745) if sizes.size else 0.0
+
+
+def roughness_behind_object(sinogram: Array) -> float:
+    """The noise there, together with detail that is too fine for the pixels."""
+    return _roughness(sinogram, sinogram >= sinogram.mean() / 2)
+
+
+def noise_level(sinogram: Array) -> float:
+    """The noise's standard deviation in the open beam; behind the object if there is no air."""
+    air = ~ndimage.maximum_filter1d(Shadow(sinogram).rays, _ORDER + 3)
+    behind = roughness_behind_object(sinogram)
+    return min(_roughness(sinogram, air), behind) if air.mean() > 0.03 else behind
+
+
+class Shadow:
+    """The rays that the object absorbs in a sinogram of line integrals."""
+
+    def __init__(self, sinogram: Array) -> None:
+        width = max(sinogram.shape[1] // 100, 1)
+        smooth = ndimage.uniform_filter1d(sinogram, 2 * width - 1, mode="nearest")
+        noise = roughness_behind_object(sinogram) / math.sqrt(2 * width - 1)
+        # A beam that drifted since the flats lifts the air to a level above zero.
+        margin = max(sinogram.shape[1] // 12, 2)
+        ends = np.stack([smooth[:, :margin], smooth[:, : -margin - 1 : -1]])
+        levels = np.median(ends, axis=2)
+        flat = np.median(np.ptp(ends, axis=2)) <= _FAINT * np.ptp(smooth) + 4 * noise
+        lowest = np.median(levels) <= np.quantile(smooth, 0.02) + _FAINT * np.ptp(smooth) + noise
+        #: Each view's line integral through air, as a column.
+        self.air: Array = levels.min(axis=0)[:, None] * (flat and lowest)
+        excess = smooth - self.air
+        threshold = max(_FAINT * excess.max(), 4.5 * noise)
+        self.rays: Array = excess > threshold
+        outermost = (sinogram[:, [0, -1]] - self.air > threshold) & self.rays[:, [0, -1]]
+        #: Whether the object reaches beyond the first and the last detector.
+        self.cut: Array = outermost.mean(axis=0) > 0.02

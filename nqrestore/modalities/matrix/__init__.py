@@ -1,0 +1,1 @@
+"""Inputs that are the product of a given matrix and an image."""

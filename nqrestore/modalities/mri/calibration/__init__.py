@@ -1,0 +1,1 @@
+"""What k-space tells of its own acquisition: coil maps, noise, centring, trajectory."""

@@ -1,0 +1,1 @@
+"""Fourier encoding, on a grid and off it."""

@@ -1,0 +1,211 @@
+"""Samples of an image's Fourier transform, seen through one or several coils.
+
+The transform is unitary, and both the image and k-space are centred at N // 2. Data holds only the
+measured samples, as (coil, sample).
+"""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from nqrestore.kernels.arrays import Array, Shape, to_complex, with_precision
+from nqrestore.kernels.compiled import kernel, spread
+from nqrestore.operators.base import Match, Operator, Spectrum
+from nqrestore.operators.bases import Basis, Waves, fft_workers
+
+
+def centred_fft(array: Array, axes: Shape) -> Array:
+    """From the image to k-space along some axes."""
+    shifted = fft.ifftshift(array, axes)
+    result = fft.fftn(shifted, axes=axes, norm="ortho", workers=fft_workers(array))
+    return np.asarray(fft.fftshift(result, axes))
+
+
+def centred_ifft(array: Array, axes: Shape) -> Array:
+    """From k-space to the image along some axes."""
+    shifted = fft.ifftshift(array, axes)
+    result = fft.ifftn(shifted, axes=axes, norm="ortho", workers=fft_workers(array))
+    return np.asarray(fft.fftshift(result, axes))
+
+
+def central(shape: Shape, part: Shape) -> tuple[slice, ...]:
+    """The block of a centred array that has the smaller shape and the same centre."""
+    firsts = (size // 2 - kept // 2 for size, kept in zip(shape, part, strict=True))
+    return tuple(slice(first, first + kept) for first, kept in zip(firsts, part, strict=True))
+
+
+def resize_centred(array: Array, shape: Shape) -> Array:
+    """Crop or pad with zeros the last axes of a centred array."""
+    lead, old = array.shape[: -len(shape)], array.shape[-len(shape) :]
+    common = tuple(map(min, old, shape))
+    result = np.zeros(lead + shape, array.dtype)
+    whole = (slice(None),) * len(lead)
+    result[whole + central(shape, common)] = array[whole + central(old, common)]
+    return result
+
+
+class ComplexWaves(Basis):
+    """The FFT of the complex picture that two channels stand for."""
+
+    periodic = True
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+
+    def frequencies(self) -> tuple[Array, ...]:
+        return np.ix_(*(2 * np.pi * fft.fftfreq(size) for size in self.shape))
+
+    def analyse(self, image: Array) -> Array:
+        picture = to_complex(image)[np.newaxis]
+        workers = fft_workers(picture)
+        return np.asarray(fft.fftn(picture, axes=self.axes, overwrite_x=True, workers=workers))
+
+    def synthesise(self, coefficients: Array) -> Array:
+        workers = fft_workers(coefficients)
+        picture = fft.ifftn(coefficients, axes=self.axes, overwrite_x=True, workers=workers)
+        return np.concatenate([picture.real, picture.imag])
+
+
+@kernel
+def _combine(start: int, stop: int, maps: Array, coils: Array, total: Array) -> None:
+    part = total[start:stop]
+    for coil in range(maps.shape[0]):
+        sensitivity, picture = maps[coil, start:stop], coils[coil, start:stop]
+        for i in range(part.size):
+            part[i] += sensitivity[i].conjugate() * picture[i]
+
+
+class CoilEncoding(Operator):
+    """What Cartesian and non-Cartesian sampling share: the coils, and real or complex images."""
+
+    #: (sample, image axis) in radians per pixel.
+    frequencies: Array
+
+    def __init__(self, shape: Shape, samples: int, maps: Array | None, real: bool) -> None:
+        if maps is not None and maps.shape[1:] != shape:
+            raise ValueError(f"maps of shape {maps.shape} do not fit an image of shape {shape}")
+        #: (coil, *spatial); None is one coil that sees every pixel alike.
+        self.maps = maps
+        self.real = real
+        self.image_shape = (1 if real else 2, *shape)
+        self.data_shape = (1 if maps is None else len(maps), samples)
+        self._axes = tuple(range(1, len(shape) + 1))
+        self._maps_by_type: dict[np.dtype[np.generic], Array] = {}
+
+    def basis(self) -> Basis:
+        return (Waves if self.real else ComplexWaves)(self.image_shape[1:])
+
+    def spectrum(self, basis: Basis) -> Spectrum:
+        if type(basis) is not type(self.basis()):
+            return super().spectrum(basis)
+        values = self._diagonal
+        if self.real:
+            # A real image ties each frequency to its opposite.
+            opposite = np.roll(np.flip(values), 1, range(values.ndim))
+            values = ((values + opposite) / 2)[..., : values.shape[-1] // 2 + 1]
+        return Spectrum(values, self._match())
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        """The diagonal of K'K among complex waves: the sampling density, blurred by the coils."""
+        density = self._density()
+        if self.maps is not None:
+            power = np.sum(np.abs(fft.fftn(self.maps, axes=self._axes)) ** 2, axis=0)
+            blurred = fft.ifftn(fft.fftn(density) * fft.fftn(power).conj())
+            density = blurred.real / density.size**2
+        return np.maximum(density, 0).astype(np.float32)
+
+    @abstractmethod
+    def only(self, kept: Array) -> "CoilEncoding":
+        """The same operator with only the samples that a mask over them marks."""
+
+    @abstractmethod
+    def _density(self) -> Array:
+        """The samples in each cell of k-space, with the zero frequency first."""
+
+    def _match(self) -> Match:
+        return Match.ROUGH
+
+    def _maps_like(self, array: Array) -> Array:
+        assert self.maps is not None
+        if array.dtype not in self._maps_by_type:
+            self._maps_by_type[array.dtype] = np.ascontiguousarray(self.maps, array.dtype)
+        return self._maps_by_type[array.dtype]
+
+    def _coil_images(self, image: Array) -> Array:
+        picture = image[0] + np.complex64(0) if self.real else to_complex(image)
+        return picture[np.newaxis] if self.maps is None else self._maps_like(picture) * picture
+
+    def _combined(self, coils: Array) -> Array:
+        """The adjoint of `_coil_images`."""
+        if self.maps is None:
+            picture = coils[0]
+        else:
+            picture = np.zeros(self.image_shape[1:], coils.dtype)
+            flat = (len(coils), -1)
+            maps, coils = self._maps_like(coils).reshape(flat), np.ascontiguousarray(coils)
+            spread(_combine, picture.size, len(coils), maps, coils.reshape(flat), picture.ravel())
+        return np.stack([picture.real] if self.real else [picture.real, picture.imag])
+
+
+class CartesianFourier(CoilEncoding):
+    """The points of the k-space grid where the centred mask `sampled` is true."""
+
+    def __init__(self, sampled: Array, maps: Array | None = None, real: bool = False) -> None:
+        self.sampled = np.asarray(sampled, bool)
+        shape = self.sampled.shape
+        super().__init__(shape, int(self.sampled.sum()), maps, real)
+
+        # An index and a phase for each sample stand in for the shifts around the FFT.
+        places = zip(np.nonzero(self.sampled), shape, strict=True)
+        cycles = [index - size // 2 for index, size in places]
+        self.frequencies = 2 * np.pi * np.stack(cycles, axis=1) / shape
+        self._index = np.ravel_multi_index(tuple(cycles), shape, mode="wrap")
+        centre = np.array(shape) // 2
+        self._phase = np.exp(1j * (self.frequencies @ centre)) / math.sqrt(self.sampled.size)
+
+        # Along an axis that is sampled in full, the two FFTs of K'K cancel.
+        gate = fft.ifftshift(self.sampled)
+        for axis in range(gate.ndim):
+            if (gate == gate.take([0], axis)).all():
+                gate = gate.take([0], axis)
+        self._gate = gate.astype(np.complex64)
+        self._gated_axes = tuple(axis for axis in self._axes if gate.shape[axis - 1] > 1)
+
+    def only(self, kept: Array) -> "CartesianFourier":
+        sampled = self.sampled.copy()
+        sampled[self.sampled] = kept
+        return CartesianFourier(sampled, self.maps, self.real)
+
+    def _forward(self, image: Array) -> Array:
+        coils = self._coil_images(image)
+        kspace = fft.fftn(coils, axes=self._axes, overwrite_x=True, workers=fft_workers(coils))
+        data: Array = kspace.reshape(len(coils), -1).take(self._index, axis=1)
+        data *= with_precision(self._phase, data.dtype)
+        return data
+
+    def _adjoint(self, data: Array) -> Array:
+        data = data * with_precision(self._phase.conj(), data.dtype)
+        kspace = np.zeros((len(data), *self.sampled.shape), data.dtype)
+        kspace.reshape(len(data), -1)[:, self._index] = data
+        workers = fft_workers(kspace)
+        return self._combined(
+            fft.ifftn(kspace, axes=self._axes, norm="forward", overwrite_x=True, workers=workers)
+        )
+
+    def normal(self, image: Array) -> Array:
+        self._check(image, self.image_shape)
+        coils = self._coil_images(image)
+        axes, workers = self._gated_axes, fft_workers(coils)
+        coils = fft.fftn(coils, axes=axes, overwrite_x=True, workers=workers)
+        coils *= self._gate
+        return self._combined(fft.ifftn(coils, axes=axes, overwrite_x=True, workers=workers))
+
+    def _density(self) -> Array:
+        return np.asarray(fft.ifftshift(self.sampled), np.float32)
+
+    def _match(self) -> Match:
+        return Match.EXACT if self.maps is None else Match.ROUGH

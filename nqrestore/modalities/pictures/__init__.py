@@ -1,0 +1,1 @@
+"""Inputs that are pictures: to denoise, deblur, inpaint, upscale or segment."""

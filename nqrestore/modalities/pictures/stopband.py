@@ -1,0 +1,73 @@
+"""The noise that matters to deblurring: what the data holds where the PSF lets nothing through.
+
+A real picture's noise is seldom white. Demosaicing, resampling and compression smooth it, and an
+inexact PSF adds errors of its own, so its finest grain says too little about the frequencies that
+deblurring amplifies.
+"""
+
+import math
+
+import numpy as np
+
+from nqrestore.kernels.arrays import Array
+from nqrestore.modalities.pictures.observe import Pixels
+
+_PIXELS = 384**2
+_RINGS = 24
+# A frequency is stopped when the scene could give it at most this share of the power in question.
+_LEAK = 0.5
+# The share of all frequencies that is measured.
+_SHARE = 0.007
+# The scene's power is an upper limit, and such noise grows towards the frequencies that are not
+# stopped. Fitted to one photograph under five kernels of real camera shake.
+_ALLOWANCE = 1.4
+
+
+def stopband_sigma(observation: Pixels, sigma: float) -> float:
+    """The strongest noise that the lowest stopped frequencies show; `sigma` if it is white."""
+    power, passed, radius = _spectra(observation)
+    count = max(150, round(_SHARE * power.size))
+    if power.size < 10 * count:
+        return sigma
+    order = np.argsort(radius, kind="stable")
+    power, passed = power[order], passed[order]
+    rings = (radius[order] / radius.max() * (_RINGS - 1e-6)).astype(int)
+    # No scene gains power towards higher frequencies.
+    scene = np.bincount(rings, power) / np.maximum(np.bincount(rings, passed), 1e-30)
+    scene = np.minimum.accumulate(np.where(np.bincount(rings) > 0, scene, np.inf))
+    signal = passed * scene[rings]
+
+    least = max(2 * sigma**2, 1e-7 * float(observation.data.var()), 1e-30)
+    level = float(observation.data.var())
+    while level > least:
+        stopped = np.flatnonzero(signal < _LEAK * level)[:count]
+        # The median of a periodogram's values is log 2 of their mean, and ignores a few peaks.
+        if stopped.size == count and np.median(
+            power[stopped] / (signal[stopped] + level)
+        ) >= math.log(2):
+            return _ALLOWANCE * math.sqrt(level)
+        level /= 1.2
+    return sigma
+
+
+def _spectra(observation: Pixels) -> tuple[Array, Array, Array]:
+    """At each frequency of a central window: the data's power, the PSF's, and its radius."""
+    from scipy import ndimage
+
+    spatial = observation.data.shape[1:]
+    side = round(_PIXELS ** (1 / len(spatial)))
+    middle = (slice(max(0, (size - side) // 2), (size + side) // 2) for size in spatial)
+    part = observation.window(observation.data[(slice(None), *middle)])
+    data, basis = part.data, part.operator.basis()
+
+    taper = math.prod(np.ix_(*(np.hanning(size + 2)[1:-1] for size in data.shape[1:])))
+    centred = data - data.mean(axis=basis.axes, keepdims=True)
+    power = np.abs(basis.analyse(centred * taper)) ** 2 / np.sum(np.square(taper))
+    # The taper mixes neighbouring frequencies, which fills in the PSF's zeros.
+    modes = [*["wrap"] * (len(spatial) - 1), "mirror"]
+    passed = ndimage.uniform_filter(
+        np.asarray(part.operator.spectrum(basis).values, float), 3, mode=modes
+    )
+    radius = np.sqrt(sum(np.square(frequency) for frequency in basis.frequencies()))
+    passed, radius = (np.broadcast_to(each, power.shape).ravel() for each in (passed, radius))
+    return power.ravel(), passed, radius

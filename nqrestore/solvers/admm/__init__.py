@@ -1,0 +1,1 @@
+"""The default solver, for regularizers on a linear transform."""

@@ -1,0 +1,1 @@
+"""Refitting the flat regions of a result to the data."""

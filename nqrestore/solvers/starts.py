@@ -1,0 +1,31 @@
+"""The images that a solver can start from."""
+
+import numpy as np
+
+from nqrestore.kernels.arrays import Array
+from nqrestore.operators.base import Operator
+from nqrestore.solvers.linear import conjugate_gradients
+from nqrestore.solvers.observation import Observation
+
+
+def least_squares(operator: Operator, data: Array) -> Array:
+    """The smallest image that fits the data, or as near as 100 conjugate gradient steps get."""
+    right_side = operator.adjoint(data)
+    return conjugate_gradients(operator.normal, right_side, tolerance=1e-5, max_steps=100)[0]
+
+
+def starting_image(name: str, observation: Observation, seed: int = 0) -> Array:
+    """Flat and random images keep to the range of the observed one."""
+    if name == "direct":
+        return observation.direct(observation.data)
+    if name == "least-squares":
+        return least_squares(observation.operator, observation.data)
+    observed = observation.observed()
+    if name == "zero":
+        return np.zeros_like(observed)
+    if name == "flat":
+        return np.full_like(observed, observed.mean())
+    if name == "random":
+        values = np.random.default_rng(seed).uniform(observed.min(), observed.max(), observed.shape)
+        return values.astype(observed.dtype)
+    return observed
