@@ -35,7 +35,7 @@ def test_the_command_prints_a_valid_schema_that_describes_every_key(command):
 
 
 def test_the_schema_admits_every_config_in_the_repository(validator):
-    for path in [*ROOT.glob("configs/**/*.yaml"), *ROOT.glob("tests/interface/stored/*.yaml")]:
+    for path in [*ROOT.glob("configs/**/*.yaml"), *ROOT.glob("tests/cli/stored/*.yaml")]:
         assert validator.is_valid(read_yaml(path).values), path
 
 

@@ -9,7 +9,7 @@ import pytest
 import pywt
 from scipy import ndimage, signal, sparse
 
-import nqrestore
+from nqrestore import operators
 from nqrestore.errors import InputError
 from nqrestore.kernels.arrays import add_scaled, dot, magnitudes
 from nqrestore.kernels.compiled import set_threads
@@ -80,15 +80,15 @@ def dense(function, shape):
 
 
 def test_every_operator_class_is_in_this_file():
-    modules = pkgutil.walk_packages(nqrestore.__path__, "nqrestore.")
-    modules = [module for module in modules if "operator" in module.name]
+    """A modality's own operators may be tested beside it instead."""
+    modules = pkgutil.walk_packages(operators.__path__, "nqrestore.operators.")
     classes = {
         member
         for module in modules
         for _, member in inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
         if issubclass(member, Operator) and not inspect.isabstract(member)
     }
-    assert classes == {type(operator) for operator in EVERY.values()}
+    assert classes <= {type(operator) for operator in EVERY.values()}
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
