@@ -16,7 +16,7 @@ from nqrestore import __version__
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.depth import to_depth
-from nqrestore.formats.flat import MILLIMETRES
+from nqrestore.formats.geometry import MILLIMETRES
 from nqrestore.formats.limits import check_size, describe_shape
 from nqrestore.formats.picture import Picture, arranged
 from nqrestore.kernels.arrays import Array

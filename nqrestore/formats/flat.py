@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from nqrestore.errors import InputError, warn
+from nqrestore.formats.geometry import MILLIMETRES
 from nqrestore.formats.limits import describe_shape
+from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.formats.picture import SPATIAL, Picture, arranged
 from nqrestore.kernels.arrays import Array
 
 ORIENTATION_TAG = 0x0112
-MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "nm": 1e-6}
 
 # For each EXIF orientation: whether to swap the axes, and then which of them to reverse.
 _TURNS = {
@@ -87,7 +88,21 @@ def upright(picture: Picture, orientation: object) -> Picture:
         if "dpi" in headers:
             headers["dpi"] = headers["dpi"][::-1]
     pixels = turn(picture.pixels, picture.axes)
-    return replace(picture, pixels=pixels, alpha=alpha, spacing=spacing, headers=headers)
+    turned = replace(picture, pixels=pixels, alpha=alpha, spacing=spacing, headers=headers)
+    if picture.jpeg is None:
+        return turned
+    row, column = (turned.sizes[letter] * (letter in reversed_letters) for letter in "yx")
+    return replace(turned, jpeg=_turned_blocks(picture.jpeg, swap, row, column))
+
+
+def _turned_blocks(blocks: JpegBlocks, swap: bool, row: int, column: int) -> JpegBlocks:
+    """The blocks after any swap of the axes, given where the corner of the first one went."""
+    if swap:
+        tables = tuple(table.T for table in blocks.tables)
+        spans = tuple((across, down) for down, across in blocks.subsampling)
+        blocks = replace(blocks, tables=tables, subsampling=spans)
+    height, width = (8 * max(spans) for spans in zip(*blocks.subsampling, strict=True))
+    return replace(blocks, offset=(row % height, column % width))
 
 
 def split_exif(exif: bytes | None) -> tuple[object, bytes | None]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from nqrestore.formats.atomic import replacing_gzipped
-from nqrestore.formats.flat import MILLIMETRES
+from nqrestore.formats.geometry import MILLIMETRES
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture, arranged
 from nqrestore.kernels.arrays import Array

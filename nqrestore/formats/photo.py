@@ -1,6 +1,7 @@
 """The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from nqrestore.formats.flat import (
     without_alpha,
 )
 from nqrestore.formats.limits import check_size
+from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.formats.picture import Picture
 
 _LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383, "GIF": 65535, "BMP": 2**31 - 1}
@@ -57,7 +59,20 @@ def _picture(path: Path, image: Image.Image) -> Picture:
         "exif": exif,
         "dpi": dpi if all(dots > 0 for dots in dpi) else None,
     }
-    return upright(from_samples(samples, headers), orientation)
+    picture = replace(from_samples(samples, headers), transfer="srgb", jpeg=_blocks(image))
+    return upright(picture, orientation)
+
+
+def _blocks(image: Any) -> JpegBlocks | None:
+    if image.format not in ("JPEG", "MPO") or image.mode == "CMYK":
+        return None
+    names, across, down, numbers = zip(*image.layer, strict=True)
+    if not set(numbers) <= image.quantization.keys():
+        return None
+    tables = tuple(np.reshape(image.quantization[number], (8, 8)) for number in numbers)
+    spans = tuple((max(down) // v, max(across) // h) for v, h in zip(down, across, strict=True))
+    rgb = image.info.get("adobe_transform") == 0 or bytes(names) == b"RGB"
+    return JpegBlocks(tables, spans, ycbcr=not rgb)
 
 
 def check_photo(path: Path, template: Picture) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from nqrestore.errors import InputError
+from nqrestore.formats.geometry import Placement
 from nqrestore.formats.limits import describe_shape
+from nqrestore.formats.meaning import JpegBlocks, Optics, Transfer, ValueScale
 from nqrestore.kernels.arrays import Array, Shape
 
 SPATIAL = "zyx"
@@ -25,13 +27,24 @@ class Picture:
     axes: str
     #: Opacity, shaped like the pixels without their c axis.
     alpha: Array | None = None
-    #: Pixel spacing by axis letter, in `unit`.
+    #: Pixel spacing by axis letter, in `unit`. A single slice may give its thickness as z.
     spacing: Mapping[str, float] = field(default_factory=dict)
     unit: str | None = None
     #: What only a format's own writer understands: a colour profile, a NIfTI or FITS header.
     headers: Mapping[str, Any] = field(default_factory=dict)
     #: Whether the file itself named the axes, so that they can be matched with another file's.
     described: bool = False
+    #: None where the file does not say where the pixels lie.
+    placement: Placement | None = None
+    #: Seconds from one index of the t axis to the next.
+    interval: float | None = None
+    values: ValueScale = field(default_factory=ValueScale)
+    #: None where the file does not say.
+    transfer: Transfer | None = None
+    optics: Optics | None = None
+    jpeg: JpegBlocks | None = None
+    #: What made it, by DICOM's code, such as MR or CT.
+    modality: str | None = None
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -75,20 +88,27 @@ def with_axes(picture: Picture, axes: str) -> Picture:
     axes = _checked_axes(axes, picture.pixels.shape)
     renamed = dict(zip(picture.axes, axes, strict=True))
     spacing = {renamed[old]: step for old, step in picture.spacing.items() if old in renamed}
-    return replace(picture, axes=axes, spacing=spacing)
+    placement = picture.placement and picture.placement.renamed(renamed)
+    return replace(picture, axes=axes, spacing=spacing, placement=placement)
 
 
 def with_pixels(picture: Picture, pixels: Array) -> Picture:
-    """Other pixels over the same field of view; alpha and spacing follow a change of grid."""
+    """Other pixels over the same field of view; alpha and geometry follow a change of grid."""
     if pixels.shape == picture.pixels.shape:
         return replace(picture, pixels=pixels)
     before, after = picture.sizes, dict(zip(picture.axes, pixels.shape, strict=True))
-    spacing = {key: step * before[key] / after[key] for key, step in picture.spacing.items()}
+    ratios = {letter: before[letter] / after[letter] for letter in before if letter in SPATIAL}
+    spacing = {letter: step * ratios.get(letter, 1) for letter, step in picture.spacing.items()}
+    # The outer edge stays where it is, so the centre of the first pixel moves.
+    shifts = {key: picture.spacing.get(key, 1) * (ratio - 1) / 2 for key, ratio in ratios.items()}
+    placement = picture.placement and picture.placement.moved(shifts)
     alpha = picture.alpha
     if alpha is not None:
         for axis, letter in enumerate(picture.axes.replace("c", "")[: alpha.ndim]):
             alpha = alpha.take(np.arange(after[letter]) * before[letter] // after[letter], axis)
-    return replace(picture, pixels=pixels, alpha=alpha, spacing=spacing)
+    return replace(
+        picture, pixels=pixels, alpha=alpha, spacing=spacing, placement=placement, jpeg=None
+    )
 
 
 def arranged(picture: Picture, order: str) -> Picture:

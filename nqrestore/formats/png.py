@@ -4,6 +4,7 @@ import logging
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -19,6 +20,7 @@ from nqrestore.formats.flat import (
     upright,
 )
 from nqrestore.formats.limits import check_size
+from nqrestore.formats.meaning import Transfer
 from nqrestore.formats.picture import Picture
 
 _SIGNATURE_BYTES = 8
@@ -51,7 +53,16 @@ def read_png(path: Path) -> Picture:
         "dpi": _resolution(chunks.get(b"pHYs", b"")),
         "png": {kind: chunks[kind] for kind in _COLOUR_CHUNKS if kind in chunks},
     }
-    return upright(from_samples(samples, headers), orientation)
+    picture = replace(from_samples(samples, headers), transfer=_transfer(chunks))
+    return upright(picture, orientation)
+
+
+def _transfer(chunks: dict[bytes, bytes]) -> Transfer | None:
+    if b"sRGB" in chunks:
+        return "srgb"
+    if gamma := int.from_bytes(chunks.get(b"gAMA", b"")) / 100_000:
+        return "linear" if gamma > 0.9 else "srgb"
+    return None
 
 
 def write_png(path: Path, picture: Picture) -> None:

@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 from tifffile import PHOTOMETRIC, RESUNIT
 
-from nqrestore.formats.flat import MILLIMETRES, dots_per_inch
+from nqrestore.formats.flat import dots_per_inch
+from nqrestore.formats.geometry import MILLIMETRES
 from nqrestore.formats.picture import Picture
 
 _PROFILE_TAG = 34675
