@@ -12,6 +12,7 @@ from nqrestore.errors import DivergenceError
 from nqrestore.kernels.arrays import Array, norm
 from nqrestore.kernels.compiled import working_clock
 from nqrestore.solvers.algorithm import Algorithm, Parameters
+from nqrestore.solvers.stop import Stop
 
 # A change this small is rounding, whatever the energy does.
 _ROUNDING = 1e-7
@@ -68,7 +69,11 @@ class Solution:
     image: Array
     #: The last record describes the image.
     history: list[Record]
-    converged: bool
+    stop: Stop
+
+    @property
+    def converged(self) -> bool:
+        return self.stop is Stop.CONVERGED
 
 
 class Interrupted(KeyboardInterrupt):
@@ -179,5 +184,5 @@ def drive(
         record()
     except KeyboardInterrupt:
         record()
-        raise Interrupted(Solution(problem.clip(step.image), history, False)) from None
-    return Solution(problem.clip(step.image), history, converged)
+        raise Interrupted(Solution(problem.clip(step.image), history, Stop.INTERRUPTED)) from None
+    return Solution(problem.clip(step.image), history, Stop.CONVERGED if converged else Stop.LIMIT)
