@@ -4,6 +4,7 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.operators.base import Operator
+from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import conjugate_gradients
 from nqrestore.solvers.observation import Observation
 
@@ -14,12 +15,25 @@ def least_squares(operator: Operator, data: Array) -> Array:
     return conjugate_gradients(operator.normal, right_side, tolerance=1e-5, max_steps=100)[0]
 
 
+def tikhonov(operator: Operator, data: Array) -> Array:
+    """Least squares plus squared differences, weighted by the mean eigenvalue of K'K."""
+    gradient = Gradient(operator.image_shape)
+    weight = float(np.mean(operator.spectrum(operator.basis()).values))
+
+    def normal(image: Array) -> Array:
+        return operator.normal(image) + weight * gradient.normal(image)
+
+    return conjugate_gradients(normal, operator.adjoint(data), tolerance=1e-5, max_steps=100)[0]
+
+
 def starting_image(name: str, observation: Observation, seed: int = 0) -> Array:
     """Flat and random images keep to the range of the observed one."""
     if name == "direct":
         return observation.direct(observation.data)
     if name == "least-squares":
         return least_squares(observation.operator, observation.data)
+    if name == "tikhonov":
+        return tikhonov(observation.operator, observation.data)
     observed = observation.observed()
     if name == "zero":
         return np.zeros_like(observed)
