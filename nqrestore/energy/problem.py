@@ -53,6 +53,8 @@ class Problem:
     bounds: tuple[float, float] | None = None
     #: Roughly the span of the image's values, which sets the solvers' penalties and smoothing.
     contrast: float = 1.0
+    #: Which samples are only lower bounds (right-censored): predicting more than them is free.
+    censored: Array | None = None
 
     @property
     def dtype(self) -> np.dtype[np.floating]:
@@ -71,6 +73,8 @@ class Problem:
     def energy(self, image: Array, predicted: Array | None = None) -> Energy:
         """`predicted` is K u, for a caller that has it already."""
         predicted = self.operator.forward(image) if predicted is None else predicted
+        if self.censored is not None:
+            predicted = np.where(self.censored, np.minimum(predicted, self.data), predicted)
         fidelity = self.fidelity.value(predicted, self.data, self.weights)
         return Energy(fidelity, sum(term.value(image) for term in self.regularizers))
 

@@ -33,6 +33,8 @@ class Observation:
     joint_axes: Shape = ()
     #: Lays data onto the image's grid with no attempt to sharpen, where that differs from `direct`.
     place: Callable[[Array], Array] | None = None
+    #: Which samples hit the detector's limit, and so are only lower bounds. Shaped like the data.
+    censored: Array | None = None
 
     def observed(self) -> Array:
         """The data as an image."""

@@ -44,6 +44,7 @@ def build_problem(observation: Observation, recipe: Recipe) -> Problem:
         observation.weights,
         bounds,
         robust_span(observation.observed()),
+        observation.censored,
     )
 
 
@@ -51,7 +52,8 @@ def with_algorithm(recipe: Recipe, observation: Observation) -> tuple[Algorithm,
     """The algorithm that runs a recipe, and the recipe with what depends on it filled in."""
     parameters = recipe.parameters
     if parameters.kind == "auto":
-        fast_case = observation.weights is None and not PRIMAL_DUAL.objection(recipe.model)
+        plain = observation.weights is None and observation.censored is None
+        fast_case = plain and not PRIMAL_DUAL.objection(recipe.model)
         algorithm = PRIMAL_DUAL if fast_case else ADMM
         given = parameters.model_dump(exclude_defaults=True)
         parameters = algorithm.parameters(**given | {"kind": algorithm.name})
