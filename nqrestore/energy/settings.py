@@ -131,6 +131,8 @@ class NonlocalTerm(Term):
     offset: Positive = 0.001
     #: A patch's side in pixels.
     patch: Annotated[int, Field(ge=2, le=16)] | Auto = "auto"
+    #: How many sizes of the image, each half the last, are penalised. A stated weight means 1.
+    scales: Annotated[int, Field(ge=1, le=5)] | Auto = "auto"
     #: Adds total variation at this multiple of the weight, for the noise in each group's mean.
     tv: NonNegative | Auto = "auto"
 
