@@ -54,6 +54,7 @@ FORMATS = (
     Format("TIFF", "tiff", ".tif .tiff .btf .lsm", _TIFF_SIGNATURES, complex=True),
     Format("NIfTI", "nifti", ".nii .nii.gz", complex=True),
     Format("FITS", "fits", ".fits .fit .fts .fits.gz .fz", (b"SIMPLE  =",), container=True),
+    Format("MRC", "mrc", ".mrc .map .mrcs .rec .st .ali .ccp4", complex=True),
     Format("NumPy", "npy", ".npy", (b"\x93NUMPY",), complex=True, bare=True),
     Format("NumPy archive", "npz", ".npz", complex=True, container=True, bare=True),
     Format("MATLAB", "mat", ".mat", (b"MATLAB",), complex=True, container=True, bare=True),

@@ -21,8 +21,8 @@ def read_cfl(path: Path) -> Array:
     return np.ascontiguousarray(array if array.imag.any() else array.real)
 
 
-def read_all_dimensions(path: Path) -> Array:
-    """The complex array with all of BART's axes, each of which has a fixed meaning."""
+def read_all_dimensions(path: Path, *, mapped: bool = False) -> Array:
+    """The complex array with all of BART's axes; if `mapped`, read-only and left on disk."""
     header, values = path.with_suffix(".hdr"), path.with_suffix(".cfl")
     require_file(values)
     shape = _read_sizes(header)
@@ -34,6 +34,8 @@ def read_all_dimensions(path: Path) -> Array:
             f"values, or {expected:,} bytes. Copy both files again."
         )
     shape += (1,) * (DIMENSIONS - len(shape))
+    if mapped:
+        return np.memmap(values, _VALUE, "r", shape=shape, order="F")
     return np.fromfile(values, _VALUE).astype(np.complex64, copy=False).reshape(shape, order="F")
 
 

@@ -15,6 +15,8 @@ Depth: TypeAlias = np.dtype[Any]
 _BLOCK = 2**20
 # About how many values suffice to judge a picture's range.
 _SAMPLE = 2**20
+# Restoration overshoots at a few edges of any picture, which is not worth a warning.
+_FEW_CLIPPED = 0.005
 
 
 def stored_depth(pixels: Depth, wanted: Depth | None) -> Depth:
@@ -27,7 +29,7 @@ def stored_depth(pixels: Depth, wanted: Depth | None) -> Depth:
 
 
 def to_depth(path: Path, pixels: Array, depth: Depth) -> Array:
-    """The pixels as another type; for integers, rounded and clipped with a warning."""
+    """The pixels as another type; for integers, rounded and clipped, with a warning if many."""
     (converted,) = planes_to_depth(path, [pixels], depth)
     return converted
 
@@ -42,7 +44,7 @@ def planes_to_depth(path: Path, planes: Iterable[Array], depth: Depth) -> Iterat
         rounded, outside = _round(plane, depth)
         clipped, total = clipped + outside, total + plane.size
         yield rounded
-    if clipped:
+    if clipped > _FEW_CLIPPED * total:
         warn(
             f"{path}: {clipped:,} of {total:,} values ({100 * clipped / total:.2g}%) were clipped "
             f"to the range of {depth}. Write .npy to keep them."

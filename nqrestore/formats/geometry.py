@@ -17,6 +17,11 @@ MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "nm": 1e-6}
 _ALONG_THE_AXES: dict[str, Vector] = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1)}
 
 
+def length_ratio(unit: str | None, wanted: str) -> float:
+    """What turns lengths in a unit into the wanted one; 0 if that unit is no known length."""
+    return MILLIMETRES.get(unit or "", 0) / MILLIMETRES[wanted]
+
+
 def vector(values: ArrayLike) -> Vector:
     x, y, z = np.asarray(values, float).tolist()
     return x, y, z

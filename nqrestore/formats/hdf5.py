@@ -7,7 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
+from nqrestore.formats.limits import needing_extras
 from nqrestore.formats.members import Member
 from nqrestore.formats.picture import SPATIAL, Picture
 from nqrestore.kernels.arrays import Array
@@ -29,8 +31,24 @@ def is_numeric(dataset: Any) -> bool:
     return bool(numbers and dataset.shape is not None)
 
 
+def require_filters(path: Path, dataset: Any) -> None:
+    """Load the plug-ins that a compressed dataset needs, or name the one that is missing."""
+    settings = dataset.id.get_create_plist()
+    for index in range(settings.get_nfilters()):
+        code, _, _, name = settings.get_filter(index)
+        if not h5py.h5z.filter_avail(code):
+            with needing_extras(path):
+                import hdf5plugin  # noqa: F401
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path} is compressed with the HDF5 filter {code} ({text_of(name)}), which is not "
+                "installed. Point HDF5_PLUGIN_PATH at it, or repack the file with gzip."
+            )
+
+
 def load(dataset: Any) -> Array:
     """A dataset's values, with a compound of real and imaginary parts made complex."""
+    require_filters(Path(dataset.file.filename), dataset)
     values = np.asarray(dataset[()])
     if values.dtype.names is None:
         return values

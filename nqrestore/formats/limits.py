@@ -7,12 +7,27 @@ from contextlib import contextmanager
 from pathlib import Path
 from unicodedata import normalize
 
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, InputWarning
+from nqrestore.formats.quiet import quietly
 
 #: The most values (pixels times channels) in one array: a 1024 x 1024 x 1024 volume.
 MAX_VALUES = 2**30
 
-_EXTRAS = {"pydicom": "medical", "nibabel": "medical", "astropy": "astro"}
+#: The extra that installs each optional package.
+EXTRAS = {
+    "pydicom": "medical",
+    "nibabel": "medical",
+    "astropy": "astro",
+    "rawpy": "camera",
+    "pi_heif": "camera",
+    "czifile": "microscopy",
+    "liffile": "microscopy",
+    "mrcfile": "microscopy",
+    "nd2": "microscopy",
+    "zarr": "zarr",
+    "hdf5plugin": "hdf5",
+    "twixtools": "siemens",
+}
 
 
 def describe_bytes(count: float) -> str:
@@ -64,10 +79,10 @@ def needing_extras(path: Path) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
-        if package not in _EXTRAS:
+        if package not in EXTRAS:
             raise
         raise InputError(
-            f"{path} needs {package}. Install it with: pip install 'nqrestore[{_EXTRAS[package]}]'"
+            f"{path} needs {package}. Install it with: pip install 'nqrestore[{EXTRAS[package]}]'"
         ) from error
 
 
@@ -75,9 +90,9 @@ def needing_extras(path: Path) -> Iterator[None]:
 def decoding(path: Path, format_name: str) -> Iterator[None]:
     """Turn whatever a decoder raises on a damaged file into a message that names the file."""
     try:
-        with needing_extras(path):
+        with needing_extras(path), quietly():
             yield
-    except (InputError, ImportError):
+    except (InputError, InputWarning, ImportError):
         raise
     except MemoryError as error:
         raise InputError(f"{path} does not fit in memory. Crop it or split it.") from error

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, WebPImagePlugin
 
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.atomic import replacing
@@ -24,6 +24,12 @@ from nqrestore.formats.limits import check_size
 from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.formats.picture import Picture
 
+_DECODERS: dict[bytes, Any] = {
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+    b"RI": WebPImagePlugin.WebPImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+    b"GI": GifImagePlugin.GifImageFile,
+}
 _LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383, "GIF": 65535, "BMP": 2**31 - 1}
 _SETTINGS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 98, "subsampling": 0},
@@ -33,18 +39,22 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 def read_photo(path: Path) -> Picture:
     """The picture the right way up, in grey or RGB."""
-    # Pillow's own limit on pixels would refuse large scans; ours takes its place.
-    pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        with Image.open(path, formats=list(_LONGEST_SIDE)) as image:
-            check_size(path, (image.height, image.width, len(image.getbands())))
-            return _picture(path, image)
-    finally:
-        Image.MAX_IMAGE_PIXELS = pillow_limit
+    with _open(path) as image:
+        check_size(path, (image.height, image.width, len(image.getbands())))
+        return _picture(path, image)
+
+
+def _open(path: Path) -> Image.Image:
+    """Not through `Image.open`, whose limit on pixels is a global and would refuse large scans."""
+    with path.open("rb") as file:
+        start = file.read(2)
+    if start not in _DECODERS:
+        raise ValueError("it does not start like one")
+    return _DECODERS[start](path)
 
 
 def _picture(path: Path, image: Image.Image) -> Picture:
-    if image.format != "MPO" and getattr(image, "is_animated", False):
+    if getattr(image, "is_animated", False):
         warn(f"{path} is animated, and only its first frame is read.")
     grey = image.mode in ("1", "L", "LA")
     mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
@@ -64,7 +74,7 @@ def _picture(path: Path, image: Image.Image) -> Picture:
 
 
 def _blocks(image: Any) -> JpegBlocks | None:
-    if image.format not in ("JPEG", "MPO") or image.mode == "CMYK":
+    if image.format != "JPEG" or image.mode == "CMYK":
         return None
     names, across, down, numbers = zip(*image.layer, strict=True)
     if not set(numbers) <= image.quantization.keys():

@@ -31,9 +31,6 @@ _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _MAX_PROFILE_BYTES = 2**24
 _INCHES_PER_METRE = 1 / 0.0254
 
-# libpng remarks on harmless things, such as every interlaced file. What matters, it raises.
-logging.getLogger("imagecodecs").setLevel(logging.ERROR)
-
 
 def read_png(path: Path) -> Picture:
     """Depths under 8 bits widen to 8, and a palette becomes its colours, or greys."""

@@ -25,9 +25,6 @@ _OTHER_COLOURS = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHO
 # Their decoder turns YCbCr into RGB.
 _JPEG = (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
 
-# tifffile logs every odd tag. What would spoil the pixels is checked here instead.
-logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-
 
 def read_tiff(path: Path) -> Picture:
     """The file's first series. Pages that nothing describes are slices in depth."""
