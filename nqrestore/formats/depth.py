@@ -15,8 +15,9 @@ Depth: TypeAlias = np.dtype[Any]
 _BLOCK = 2**20
 # About how many values suffice to judge a picture's range.
 _SAMPLE = 2**20
-# Restoration overshoots at a few edges of any picture, which is not worth a warning.
-_FEW_CLIPPED = 0.005
+# Restoration overshoots at a few edges of any picture. Clipping is worth a warning when it reaches
+# this share of the values, or takes this share of their sum, as it may from a few bright stars.
+_NOTABLE_SHARE = 0.005
 
 
 def stored_depth(pixels: Depth, wanted: Depth | None) -> Depth:
@@ -36,32 +37,36 @@ def to_depth(path: Path, pixels: Array, depth: Depth) -> Array:
 
 def planes_to_depth(path: Path, planes: Iterable[Array], depth: Depth) -> Iterator[Array]:
     """`to_depth` for each plane in turn, with one warning for them all."""
-    clipped = total = 0
+    tally, total = np.zeros(3), 0
     for plane in planes:
         if depth.kind not in "iu" or plane.dtype == depth:
             yield plane.astype(depth, copy=False)
             continue
-        rounded, outside = _round(plane, depth)
-        clipped, total = clipped + outside, total + plane.size
+        rounded, counts = _round(plane, depth)
+        tally, total = tally + counts, total + plane.size
         yield rounded
-    if clipped > _FEW_CLIPPED * total:
+    clipped, lost, kept = int(tally[0]), *tally[1:]
+    if clipped > _NOTABLE_SHARE * total or lost > _NOTABLE_SHARE * kept:
         warn(
             f"{path}: {clipped:,} of {total:,} values ({100 * clipped / total:.2g}%) were clipped "
             f"to the range of {depth}. Write .npy to keep them."
         )
 
 
-def _round(pixels: Array, depth: Depth) -> tuple[Array, int]:
+def _round(pixels: Array, depth: Depth) -> tuple[Array, Array]:
+    """The integers, with how many were clipped, the sum that was lost and the sum that is left."""
     low, high = float(np.iinfo(depth).min), float(np.iinfo(depth).max)
     if depth.itemsize == 8:
         high = float(np.nextafter(high, 0))  # The nearest double lies above the largest integer.
     values, rounded = pixels.reshape(-1), np.empty(pixels.size, depth)
-    clipped = 0
+    tally = np.zeros(3)
     for start in range(0, values.size, _BLOCK):
         block = np.rint(values[start : start + _BLOCK], dtype=np.float64)
-        clipped += block.size - int(np.count_nonzero((block >= low) & (block <= high)))
-        rounded[start : start + _BLOCK] = np.nan_to_num(block.clip(low, high))
-    return rounded.reshape(pixels.shape), clipped
+        kept = np.nan_to_num(block.clip(low, high))
+        outside = block != kept
+        tally += outside.sum(), np.nansum(abs(block[outside] - kept[outside])), abs(kept).sum()
+        rounded[start : start + _BLOCK] = kept
+    return rounded.reshape(pixels.shape), tally
 
 
 def to_levels(path: Path, pixels: Array, wanted: Depth, bits: int) -> Array:

@@ -1,6 +1,7 @@
 """The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF."""
 
 import io
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ from nqrestore.formats.limits import check_size
 from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.formats.picture import Picture
 
-_DECODERS: dict[bytes, Any] = {
+_DECODERS: dict[bytes, Callable[[Path], Image.Image]] = {
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
     b"RI": WebPImagePlugin.WebPImageFile,
     b"BM": BmpImagePlugin.BmpImageFile,

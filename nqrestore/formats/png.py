@@ -1,6 +1,5 @@
 """PNG at every depth, through libpng: Pillow would cut 16-bit colour to 8 bits."""
 
-import logging
 import struct
 import zlib
 from collections.abc import Iterator

@@ -1,6 +1,5 @@
 """TIFF: plain, ImageJ and OME, with the axes and voxel spacing that the metadata gives."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
