@@ -15,7 +15,7 @@ from nqrestore.solvers.algorithm import Model, Parameters
 
 #: The version of the config and run record format.
 VERSION = 1
-STARTS = "auto|observed|direct|flat|zero|random|least-squares"
+STARTS = "auto|observed|direct|flat|zero|random|least-squares|tikhonov"
 
 Bounds: TypeAlias = tuple[float | None, float | None]
 
@@ -123,7 +123,7 @@ class Config(Section):
     algorithm: Annotated[SerializeAsAny[Parameters], _by_kind("algorithm")] = (
         Parameters.model_construct()
     )
-    #: The starting image: observed, direct, flat, zero, random, least-squares or a file.
+    #: The starting image: observed, direct, flat, zero, random, least-squares, tikhonov or a file.
     init: Annotated[str, AfterValidator(_start_in_lower_case), File(STARTS)] = "auto"
     #: End by refitting each flat region's value to the data; with `edges`, its outline too.
     refit: bool | Literal["edges"] | Auto = "auto"

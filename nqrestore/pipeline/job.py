@@ -21,6 +21,7 @@ from nqrestore.pipeline.reference import load_reference
 from nqrestore.pipeline.resolve import calibrate, resolve
 from nqrestore.pipeline.result import Result
 from nqrestore.solvers.driver import Record
+from nqrestore.solvers.stop import Stop
 
 SolvePieces: TypeAlias = Callable[[PieceSolver], Iterable[Piece]]
 
@@ -32,17 +33,19 @@ class _Tally:
     listener: Listener
     histories: list[list[Record]] = field(default_factory=list)
     sizes: list[int] = field(default_factory=list)
-    converged: bool = True
-    interrupted: bool = False
+    stop: Stop = Stop.CONVERGED
     #: For the report.
     image: Array | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        return self.stop is Stop.INTERRUPTED
 
     def pixels_of(self, pieces: Iterable[Piece]) -> Iterator[Array]:
         for piece in pieces:
             self.histories.append(piece.history)
             self.sizes.append(piece.pixels.size)
-            self.converged &= piece.converged
-            self.interrupted |= piece.interrupted
+            self.stop = self.stop.weaker(piece.stop)
             if piece.image is not None:
                 self.image = piece.image
             self.listener.piece_solved()
@@ -86,7 +89,7 @@ def run_job(
     result = Result(
         source.recorded(config),
         history,
-        tally.converged,
+        tally.stop,
         reason,
         quality,
         restored,

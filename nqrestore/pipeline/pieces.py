@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from nqrestore.pipeline.quality import decibels
 from nqrestore.pipeline.reference import Reference
 from nqrestore.pipeline.resolve import prepare, recipe_of
 from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution, Step
+from nqrestore.solvers.stop import Stop
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,13 @@ class Piece:
 
     pixels: Array
     history: list[Record]
-    converged: bool
-    interrupted: bool = False
+    stop: Stop
     #: The solver's own image, kept only of the piece that a report shows.
     image: Array | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        return self.stop is Stop.INTERRUPTED
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class PieceSolver:
                 monitor,
             )
         except Interrupted as interruption:
-            return replace(self._piece(interruption.solution, index), interrupted=True)
+            solution = interruption.solution
         return self._piece(solution, index)
 
     def solve_all(self) -> Iterator[Piece]:
@@ -76,7 +80,7 @@ class PieceSolver:
 
     def _unsolved(self, index: int) -> Piece:
         observed = prepare(self.source, index, self.config).observed()
-        return Piece(self.render(observed, index), [], converged=False, interrupted=True)
+        return Piece(self.render(observed, index), [], Stop.INTERRUPTED)
 
     def _piece(self, solution: Solution, index: int) -> Piece:
         pixels = self.render(solution.image, index)
@@ -84,7 +88,7 @@ class PieceSolver:
             # Scaling back can round a value to just beyond its bound.
             pixels = np.clip(pixels, *self.config.bounds or ())
         image = solution.image if index == self.shown and self.config.illustrated else None
-        return Piece(pixels, solution.history, solution.converged, image=image)
+        return Piece(pixels, solution.history, solution.stop, image=image)
 
     def render(self, image: Array, index: int) -> Array:
         """A piece's image as pixels of the output, in its units."""

@@ -12,6 +12,7 @@ from nqrestore.pipeline.expectations import for_json, missed
 from nqrestore.pipeline.labels import Segmentation, segment_picture
 from nqrestore.pipeline.quality import Quality
 from nqrestore.solvers.driver import Record
+from nqrestore.solvers.stop import Stop
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Result:
     config: Config
     #: One record for each iteration; only the last with `log: false`.
     history: list[Record] = field(repr=False)
-    converged: bool
+    #: How the solve ended; of several pieces, the weakest.
+    stop: Stop
     #: Why `auto` chose what it did.
     reason: str
     #: Against the reference, if there is one.
@@ -33,6 +35,11 @@ class Result:
     distance: float | None = None
     #: A small JPEG in base 64, where a report or a plot was asked for.
     thumbnail: str | None = field(default=None, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the test of stationarity holds."""
+        return self.stop is Stop.CONVERGED
 
     @cached_property
     def picture(self) -> Picture:
@@ -71,6 +78,7 @@ class Result:
             "iterations": last.iteration,
             "seconds": last.seconds,
             "converged": self.converged,
+            "stop": self.stop.value,
             "psnr": for_json(quality.psnr) if quality else None,
             "ssim": for_json(quality.ssim) if quality else None,
             "snr": for_json(quality.snr) if quality else None,
