@@ -1,0 +1,37 @@
+# Run record of nqrestore 0.1.0. Repeat the job with `nqrestore run`.
+# Chose lq-nonlocal (q 0.3, weight 1.55e-06) for impulse noise (fidelity l2): pixels are missing.
+version: 1
+input: in/impulses.png
+output: denoise-impulse.npy
+degradation:
+  kind: identity
+noise: impulse
+sigma: 0.4268667012857559
+fidelity:
+  kind: l2
+regularizer:
+  kind: lq-nonlocal
+  weight: 1.55e-06
+  potential: lq
+  q: 0.3
+  concavity: 1000.0
+  offset: 0.001
+  patch: 5
+  tv: 0.0
+strength: 1.0
+fast: false
+segment: false
+scale: 255.0
+algorithm:
+  kind: admm
+  max_iterations: 1000
+  tolerance: 0.0001
+  penalty: auto
+  stages: auto
+init: observed
+refit: false
+precision: float32
+seed: 0
+tile: whole
+log: true
+bounds: null
