@@ -15,6 +15,7 @@ from nqrestore.solvers.driver import Monitor, Solution
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import restore
+from nqrestore.tuning.residual import check_residual
 from nqrestore.tuning.tuner import Tuner
 
 Region: TypeAlias = tuple[int | slice | EllipsisType, ...]
@@ -44,6 +45,8 @@ class Source(ABC):
     tuner: Tuner[Any] = Tuner()
     #: Arrays that calibration used or estimated, by name, for the result and the report.
     findings: Mapping[str, Array] = MappingProxyType({})
+    #: What to check if the residual is far above the noise. Without it, that is not tested.
+    misfit_advice: str = ""
 
     def calibrate(self) -> None:  # noqa: B027
         """Estimate what the data says of its own making, and write it into `config`.
@@ -76,7 +79,11 @@ class Source(ABC):
         monitor: Monitor,
     ) -> Solution:
         """Restore a piece, from its scaled observation. `start` is the user's own, if any."""
-        return restore(observation, recipe, start, monitor)
+        solution = restore(observation, recipe, start, monitor)
+        advice = self.misfit_advice
+        if advice and not check_residual(observation, recipe, solution.image, advice):
+            self.misfit_advice = ""  # One warning speaks for all the pieces.
+        return solution
 
     def planes(self, pieces: Iterable[Array]) -> Iterable[Array]:
         """The output's planes from the rendered pieces, in order, where the source `streams`."""
