@@ -81,7 +81,7 @@ def _differences_adjoint(
             line_divergence(field, c, z, y, steps, periodic, out[c, z, y])
 
 
-class _Differences(Operator):
+class Differences(Operator):
     """What the difference operators share: the border, the pixel spacing and the grouping."""
 
     def __init__(
@@ -114,7 +114,7 @@ class _Differences(Operator):
         ]
 
 
-class Gradient(_Differences):
+class Gradient(Differences):
     """Forward differences, zero across the border unless periodic."""
 
     @property
@@ -150,7 +150,7 @@ class Gradient(_Differences):
         return Spectrum(sum(self._symbols(basis)), match)
 
 
-class Laplacian(_Differences):
+class Laplacian(Differences):
     """The divergence of the gradient."""
 
     def _part_count(self, dimensions: int) -> int:
@@ -173,7 +173,7 @@ class Laplacian(_Differences):
         return Spectrum(first.values**2, Match.EXACT if first.match is Match.EXACT else Match.ROUGH)
 
 
-class SecondDifference(_Differences):
+class SecondDifference(Differences):
     """The Hessian's entries, zero where they would cross the border, so that ramps cost nothing.
 
     Mixed entries come once, times the square root of 2: the isotropic norm is the Frobenius norm.
