@@ -44,3 +44,7 @@ def chords(geometry, size, ellipses=LOPSIDED):
 
 def error(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def noisy(sinogram, sigma, seed=0):
+    return sinogram + np.random.default_rng(seed).normal(0, sigma, sinogram.shape)

@@ -21,7 +21,7 @@ _MIRRORED_VIEWS = 32
 class Estimate(NamedTuple):
     center: float
     #: How many detectors it may be off by.
-    doubt: float
+    uncertainty: float
 
 
 def estimate_center(geometry: Geometry, sinogram: Array) -> Estimate:
@@ -30,9 +30,9 @@ def estimate_center(geometry: Geometry, sinogram: Array) -> Estimate:
         return Estimate(geometry.center, 0.0)
     shadow = Shadow(sinogram)
     estimates = [] if shadow.cut.any() else [center_of_mass(geometry, sinogram, shadow)]
-    if not estimates or estimates[0].doubt > 0.5:
+    if not estimates or estimates[0].uncertainty > 0.5:
         estimates.append(_center_of_symmetry(geometry, sinogram))
-    return min(estimates, key=lambda estimate: estimate.doubt)
+    return min(estimates, key=lambda estimate: estimate.uncertainty)
 
 
 def center_of_mass(geometry: Geometry, sinogram: Array, shadow: Shadow) -> Estimate:

@@ -33,15 +33,15 @@ _PARAMETERS = Parameters(max_iterations=30, tolerance=0)
 def find_center(geometry: Geometry, sinogram: Array) -> float:
     """The axis's detector index. It stays the geometry's own unless the data speak against that."""
     estimate = estimate_center(geometry, sinogram)
-    if _SURE < estimate.doubt < geometry.detectors and not has_missing_wedge(geometry):
-        if estimate.doubt > 1:
+    if _SURE < estimate.uncertainty < geometry.detectors and not has_missing_wedge(geometry):
+        if estimate.uncertainty > 1:
             estimate = _refined(geometry, sinogram, estimate)
-        if abs(estimate.center - geometry.center) > estimate.doubt:
+        if abs(estimate.center - geometry.center) > estimate.uncertainty:
             estimate = _refined(geometry, sinogram, estimate)
     center = estimate.center
-    if abs(center - geometry.center) <= estimate.doubt:
+    if abs(center - geometry.center) <= estimate.uncertainty:
         center = geometry.center
-    if estimate.doubt > _UNSURE:
+    if estimate.uncertainty > _UNSURE:
         warn(
             f"These views do not pin down the rotation axis; column {center:.1f} is used. "
             "If edges come out doubled or with tails, check the angles or give --center."
@@ -51,7 +51,7 @@ def find_center(geometry: Geometry, sinogram: Array) -> float:
 
 def _refined(geometry: Geometry, sinogram: Array, estimate: Estimate) -> Estimate:
     side = 2 + 2 * margin_for_object(replace(geometry, center=estimate.center), 2, sinogram)
-    step = max(estimate.doubt, side / _SIDE / 4)
+    step = max(estimate.uncertainty, side / _SIDE / 4)
 
     def energy(steps: float) -> float:
         moved = replace(geometry, center=estimate.center + steps * step)
@@ -62,5 +62,5 @@ def _refined(geometry: Geometry, sinogram: Array, estimate: Estimate) -> Estimat
         return restore(pilot, recipe).history[-1].energy
 
     scale = 2 * robust_span(sinogram) / side
-    steps, _ = least_point(energy, reach=16 if estimate.doubt > 1 else 2)
-    return Estimate(estimate.center + steps * step, estimate.doubt / 3)
+    steps, _ = least_point(energy, reach=16 if estimate.uncertainty > 1 else 2)
+    return Estimate(estimate.center + steps * step, estimate.uncertainty / 3)

@@ -46,5 +46,7 @@ def fit_twice_the_angles(geometry: Geometry, sinogram: Array) -> bool:
     """Whether the shadow swings as it would if the views covered twice the arc."""
     shadow = Shadow(sinogram)
     doubled = replace(geometry, angles=2 * geometry.angles)
-    given, twice = (center_of_mass(each, sinogram, shadow).doubt for each in (geometry, doubled))
+    given, twice = (
+        center_of_mass(each, sinogram, shadow).uncertainty for each in (geometry, doubled)
+    )
     return not shadow.cut.any() and twice < given / 10

@@ -1,0 +1,57 @@
+"""The tilt of the rotation axis within the detector's plane."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.errors import collected_warnings
+from nqrestore.kernels.arrays import Array
+from nqrestore.modalities.ct.calibration.axis import estimate_center
+from nqrestore.modalities.ct.operators.geometry import Geometry
+
+# In detectors: a row's axis that is less sure than this has no say, and a tilt that moves the axis
+# less than this over all rows is not worth the blur of resampling.
+_MOST_UNCERTAINTY, _LEAST_TRAVEL = 4.0, 0.4
+
+
+class TiltedAxis(NamedTuple):
+    """The axis crosses row r at column center + (r - row) * tan(tilt)."""
+
+    center: float
+    row: float
+    #: Degrees, for square detector pixels. 0 unless the rows leave no doubt of it.
+    tilt: float
+
+    def column(self, row: float) -> float:
+        return self.center + (row - self.row) * math.tan(math.radians(self.tilt))
+
+
+def find_tilt(geometry: Geometry, sinograms: Mapping[float, Array]) -> TiltedAxis | None:
+    """The line through the axes of some rows, given as {row: line integrals (view, detector)}.
+
+    None if fewer than three rows show their axis. It also holds for a cone beam over a full turn,
+    in which every row is symmetric about the axis on average.
+    """
+    with collected_warnings():  # A row of air is no cause for one.
+        estimates = {
+            row: estimate_center(geometry, sinogram)
+            for row, sinogram in sinograms.items()
+            if np.ptp(sinogram) > 0
+        }
+    sure = [(row, *each) for row, each in estimates.items() if each.uncertainty < _MOST_UNCERTAINTY]
+    if len(sure) < 3:
+        return None
+    rows, centers, uncertainties = np.array(sure).T
+    middle = float(rows.mean())
+    rows -= middle
+    # Theil and Sen's line, which a few misled rows do not move.
+    first, second = np.triu_indices(len(rows), 1)
+    slope = float(np.median((centers[second] - centers[first]) / (rows[second] - rows[first])))
+    center = float(np.median(centers - slope * rows))
+    misses = np.sort(np.abs(centers - center - slope * rows))
+    # The line all but passes through two of the rows, whatever they hold.
+    scatter = max(1.5 * np.median(misses[2:]), np.median(uncertainties) / 6)
+    evident = abs(slope) > max(4 * scatter / np.linalg.norm(rows), _LEAST_TRAVEL / np.ptp(rows))
+    return TiltedAxis(center, middle, round(math.degrees(math.atan(slope)), 3) if evident else 0.0)
