@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.kernels.compiled import inlined, kernel, spread
-from nqrestore.kernels.lanes import LANES, lanes, run_at
+from nqrestore.kernels.lanes import LANES, fast_or_plain, lanes, run_at
+from nqrestore.kernels.plain import match_range
 
 # Runs of candidates whose distances are summed together, to hide the latency of each sum.
 _RUNS = 4
@@ -80,7 +82,8 @@ def match(guide: Array, grouping: Grouping, phase: int = 0) -> Array:
     index_type = np.uint32 if guide.size < 2**32 else np.uint64
     groups = np.empty((leader.size, min(grouping.members, math.prod(window))), index_type)
     arguments = (pixels, offsets, leader, corner, candidates, handicap.reshape(-1, LANES), groups)
-    spread(_match_range, leader.size, candidates.size, *arguments)
+    work = (leader.size, candidates.size, *arguments)
+    fast_or_plain(partial(spread, _match_range, *work), partial(spread, match_range, *work))
     return groups
 
 

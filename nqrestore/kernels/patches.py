@@ -14,11 +14,13 @@ from scipy import ndimage
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.compiled import inlined, kernel, spread
 from nqrestore.kernels.eigen import Eigensystems
-from nqrestore.kernels.lanes import LANES, lanes
+from nqrestore.kernels.lanes import LANES, fast_or_plain, lanes
 from nqrestore.kernels.matching import Grouping, flat_offsets, match
+from nqrestore.kernels.plain import PlainTile
 
 #: Maps an array of singular values to as many numbers, one by one.
 Pointwise: TypeAlias = Callable[[Array], Array]
+Tiles: TypeAlias = Iterator["_Tile | PlainTile"]
 Result = TypeVar("Result")
 
 # The entries of one tile's matrices: enough to dwarf the cost of a Python call.
@@ -53,8 +55,8 @@ class Groups:
     def total(self, image: Array, cost: Pointwise) -> float:
         """The sum of a cost over the singular values of every matrix."""
 
-        def add_up(start: int, stop: int, plane: Array) -> float:
-            return sum(tile.total(cost) for tile in self._tiles(plane, start, stop))
+        def add_up(start: int, stop: int, tiles: Tiles) -> float:
+            return sum(tile.total(cost) for tile in tiles)
 
         return sum(sum(self._spread(add_up, plane)) for plane in self._planes(image))
 
@@ -63,14 +65,13 @@ class Groups:
         tapers = [np.kaiser(side, _TAPER).astype(image.dtype) for side in self.patch_shape]
         taper = np.ravel(math.prod(np.ix_(*tapers)))
 
-        def shrink_band(start: int, stop: int, plane: Array) -> tuple[int, Array, float]:
+        def shrink_band(start: int, stop: int, tiles: Tiles) -> tuple[int, Array, float]:
             corners = self.corners[start:stop]
             first, total = int(corners.min()), 0.0
             band = np.zeros(int(corners.max()) - first + self._offsets[-1] + 1, image.dtype)
-            for tile in self._tiles(plane, start, stop):
+            for tile in tiles:
                 total += tile.total(cost)
-                tile.shrink(function, taper)
-                _scatter(tile.patches, self._offsets - first, tile.corners, band)
+                tile.shrink_into(band, first, function, taper)
             return first, band, total
 
         planes, total = self._planes(image), 0.0
@@ -90,18 +91,19 @@ class Groups:
     def _planes(self, image: Array) -> Array:
         return np.asarray(self.components.astype(image.dtype) @ image.reshape(len(image), -1))
 
-    def _spread(self, function: Callable[[int, int, Array], Result], plane: Array) -> list[Result]:
+    def _spread(self, function: Callable[[int, int, Tiles], Result], plane: Array) -> list[Result]:
+        """Call `function(start, stop, tiles)` over ranges of the groups."""
+        entries = int(self.corners.shape[1] * self._offsets.size)
+        step = LANES * max(1, _TILE_ENTRIES // (LANES * entries))
+
+        def run(start: int, stop: int, tile: type[_Tile | PlainTile]) -> Result:
+            parts = (self.corners[at : min(at + step, stop)] for at in range(start, stop, step))
+            tiles = (tile(plane, self._offsets, corners, self.unit) for corners in parts)
+            return function(start, stop, tiles)
+
         # A low cost leaves each range a few whole tiles.
-        return spread(function, len(self.corners), self._entries() // 8, plane)
-
-    def _entries(self) -> int:
-        return int(self.corners.shape[1] * self._offsets.size)
-
-    def _tiles(self, plane: Array, start: int, stop: int) -> Iterator["_Tile"]:
-        step = LANES * max(1, _TILE_ENTRIES // (LANES * self._entries()))
-        for first in range(start, stop, step):
-            corners = self.corners[first : min(first + step, stop)]
-            yield _Tile(plane, self._offsets, corners, self.unit)
+        work = (run, len(self.corners), entries // 8)
+        return fast_or_plain(lambda: spread(*work, _Tile), lambda: spread(*work, PlainTile))
 
 
 def _principal_components(guide: Array) -> Array:
@@ -120,7 +122,7 @@ class _Tile:
     """The matrices of a few groups in one plane, eight to a batch, and their factors."""
 
     def __init__(self, plane: Array, offsets: Array, corners: Array, unit: float) -> None:
-        self.corners = corners
+        self.corners, self._offsets = corners, offsets
         batches, members = -(-len(corners) // LANES), corners.shape[1]
         side = min(members, offsets.size)
         self.patches = np.empty((batches, members, offsets.size, LANES), plane.dtype)
@@ -135,13 +137,14 @@ class _Tile:
         costs = cost(self._values).sum(axis=1, dtype=np.float64)
         return float(costs.ravel()[: len(self.corners)].sum())
 
-    def shrink(self, function: Pointwise, taper: Array) -> None:
-        """Replace the patches by their shrunken and tapered versions."""
+    def shrink_into(self, band: Array, first: int, function: Pointwise, taper: Array) -> None:
+        """Add the shrunken and tapered patches to a band of the plane that starts at `first`."""
         gains = function(self._values) / np.maximum(self._values, 1e-30)
         ranks = np.count_nonzero(gains.max(axis=2), axis=1)
         work = np.empty(max(self.patches.shape[1:3]) * gains[0].size, gains.dtype)
         work = work.reshape(gains.shape[1], -1, LANES)
         _rebuild(self.patches, self._means, self._systems.vectors(ranks), ranks, gains, taper, work)
+        _scatter(self.patches, self._offsets - first, self.corners, band)
 
 
 @kernel

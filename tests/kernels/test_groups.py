@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
+from nqrestore.kernels import lanes
 from nqrestore.kernels.compiled import set_threads
 from nqrestore.kernels.matching import Grouping, flat_offsets, match
 from nqrestore.kernels.patches import Groups
@@ -17,6 +18,16 @@ DEGENERATE = {
     "dots": (ROWS % 7 == 0) & (COLUMNS % 7 == 0),
     "disc": (ROWS - 15) ** 2 + (COLUMNS - 20) ** 2 < 100,
 }
+
+
+@pytest.fixture(autouse=True, params=["lanes", "plain"])
+def implementation(request, monkeypatch):
+    """Each test runs on both. The lanes must not pass by falling back."""
+    failure = "turned off" if request.param == "plain" else None
+    monkeypatch.setattr(lanes, "_failure", failure)
+    monkeypatch.setattr(lanes, "_warned", bool(failure))
+    yield
+    assert lanes._failure == failure
 
 
 def noise(*shape):
