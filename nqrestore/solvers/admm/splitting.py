@@ -61,12 +61,12 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
     """The split of the residual K u - y, or None where the image step can take the term whole."""
     operator, fidelity, contrast = problem.operator, problem.fidelity, problem.contrast
     spectrum = operator.spectrum(operator.basis())
-    gain = problem.gain
+    gain, two_sided = problem.gain, problem.censored is None
     if fidelity == Lp(2):
-        if spectrum.match is Match.EXACT and problem.weights is None:
+        if spectrum.match is Match.EXACT and problem.weights is None and two_sided:
             return None
         penalty = _least_squares_penalty(spectrum, gain, stiffness)
-        if spectrum.match is Match.ROUGH and penalty > 0.3:
+        if spectrum.match is Match.ROUGH and penalty > 0.3 and two_sided:
             return None
     elif isinstance(fidelity, Lp):
         penalty = _first_penalty(fidelity.potential, contrast * math.sqrt(gain))
@@ -75,6 +75,8 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
 
     residual = operator.forward(start) - problem.data
     weights = 1.0 if problem.weights is None else np.broadcast_to(problem.weights, residual.shape)
+    if problem.censored is not None:
+        return _one_sided_split(problem, problem.censored, residual, penalty, weights)
     if fidelity == Lp(2) and np.isrealobj(residual):
         return SquareSplit(operator, residual, penalty, weights)
     if isinstance(fidelity, Lp) and _shrinks(fidelity.potential) and np.isrealobj(residual):
@@ -85,6 +87,24 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
         return fidelity.prox(point + problem.data, problem.data, step * weights) - problem.data
 
     return ProxSplit(operator, residual, penalty, prox)
+
+
+def _one_sided_split(
+    problem: Problem, censored: Array, residual: Array, penalty: float, weights: Array | float
+) -> Split:
+    """The fidelity's own proximal map, but for the censored samples that are predicted too high."""
+    fidelity, data, places = problem.fidelity, problem.data, np.flatnonzero(censored)
+
+    def prox(point: Array, step: float) -> Array:
+        if fidelity == Lp(2):
+            moved = point / (1 + step * weights)
+        else:
+            moved = fidelity.prox(point + data, data, step * weights) - data
+        # Either map moves a residual towards 0, so the greater of the two is the one to keep.
+        moved.put(places, np.maximum(moved.take(places), point.take(places)))
+        return moved
+
+    return ProxSplit(problem.operator, residual, penalty, prox)
 
 
 def _least_squares_penalty(spectrum: Spectrum, gain: float, stiffness: float) -> float:
