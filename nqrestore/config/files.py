@@ -67,4 +67,4 @@ def identity(name: str) -> str:
 
 def beside(name: str | Path, ending: str) -> Path:
     """The log, the run record or the table of regions that goes with an output."""
-    return Path(f"{name}{ending}")
+    return Path(f"{Path(name)}{ending}")
