@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from nqrestore.formats.limits import describe_shape
 from nqrestore.modalities.ct.geometry import pixel_at_axis
 from nqrestore.modalities.ct.readers.reading import read_described_scan, read_scan
@@ -31,7 +33,7 @@ def describe_ct(name: str | Path) -> dict[str, str] | None:
         "darks": _count(scan.darks),
         "angles": "not stored; give --angles"
         if angles is None or not angles.size
-        else f"{angles.size} from {angles.min():g} to {angles.max():g} degrees",
+        else f"{angles.size} from {np.nanmin(angles):g} to {np.nanmax(angles):g} degrees",
         "beam": "parallel"
         if scan.source_distance is None
         else f"fan, source {scan.source_distance:g} {unit} from the axis",

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from nqrestore.modalities.ct.calibration.checks import look_like_radians
 from nqrestore.modalities.ct.operators.geometry import Geometry
 from nqrestore.modalities.ct.presets import PRESETS
 from nqrestore.modalities.ct.readers.scan import Scan
+from nqrestore.modalities.ct.readers.tilt_series import ANGLE_SUFFIXES, read_tilt_angles
 from nqrestore.modalities.inputs import Inputs
 
 _MOST_VIEWS = 1 << 20
@@ -22,10 +24,13 @@ def with_settings(scan: Scan, config: Config, settings: RadonSettings, inputs: I
     """The scan with the angles and lengths that the config states."""
     angles = _angles(scan, settings, inputs)
     assumed = scan.angles is None and settings.angles is None
-    scan = replace(scan, angles=-angles if settings.clockwise else angles, angles_assumed=assumed)
+    scan = replace(
+        scan, angles=-angles if settings.clockwise is True else angles, angles_assumed=assumed
+    )
     if config.pixel_size is not None:
-        # Of a row's height and a column's width, only the width enters a slice.
-        scan = replace(scan, pixel_size=float(np.ravel(config.pixel_size)[-1]))
+        sizes = np.ravel(config.pixel_size).tolist()
+        aspect = sizes[0] / sizes[-1] if len(sizes) > 1 else scan.aspect
+        scan = replace(scan, pixel_size=sizes[-1], aspect=aspect)
     if settings.source_distance is not None:
         scan = replace(scan, source_distance=settings.source_distance)
     if settings.detector_distance is not None:
@@ -69,17 +74,21 @@ def _angles(scan: Scan, settings: RadonSettings, inputs: Inputs) -> Array:
     given, views = settings.angles, scan.projections.shape[0]
     if given is None and scan.angles is None:
         fan = settings.source_distance or scan.source_distance
-        return np.linspace(0, 360 if fan else 180, views, endpoint=False)
+        return np.linspace(
+            0, 360 if fan else 180, views, endpoint=PRESETS[settings.preset].inclusive
+        )
     if isinstance(given, str) and (span := parse_angle_range(given)):
         if span.step is not None:
             views = math.ceil(min((span.stop - span.start) / span.step - 1e-9, _MOST_VIEWS))
         step = span.step or (span.stop - span.start) / views
         angles = span.start + step * np.arange(views)
+    elif isinstance(given, str) and given.lower().endswith(ANGLE_SUFFIXES):
+        angles = read_tilt_angles(Path(given))
     elif isinstance(given, str):
         angles = np.ravel(inputs.array(given))
     else:
         angles = np.asarray(scan.angles if given is None else given)
-    if np.iscomplexobj(angles) or not angles.size or not np.isfinite(angles).all():
+    if np.iscomplexobj(angles) or np.isfinite(angles).sum() <= angles.size / 2:
         raise InputError("Some angles are missing or are not numbers. Give them with --angles.")
     return _in_degrees(angles.astype(np.float64), settings)
 
@@ -87,13 +96,14 @@ def _angles(scan: Scan, settings: RadonSettings, inputs: Inputs) -> Array:
 def _in_degrees(angles: Array, settings: RadonSettings) -> Array:
     if settings.angle_unit != "auto":
         return np.degrees(angles) if settings.angle_unit == "radians" else angles
-    if len(angles) > 1 and np.ptp(angles) == 0:
-        raise InputError(f"Every angle is {angles[0]:g}. Give the true ones with --angles.")
-    if not look_like_radians(angles):
+    known = angles[np.isfinite(angles)]
+    if len(known) > 1 and np.ptp(known) == 0:
+        raise InputError(f"Every angle is {known[0]:g}. Give the true ones with --angles.")
+    if not look_like_radians(known):
         return angles
     if PRESETS[settings.preset].radians:
         return np.degrees(angles)
     raise InputError(
-        f"The angles run from {angles.min():.3g} to {angles.max():.3g}, which looks like radians, "
+        f"The angles run from {known.min():.3g} to {known.max():.3g}, which looks like radians, "
         "but degrees are expected. Add --angle-unit radians, or --angle-unit degrees if they are."
     )

@@ -15,6 +15,8 @@ class Preset:
     #: The stored axes of a volume: a for the angle, y for the row, x for the detector.
     axes: str = "ayx"
     radians: bool = False
+    #: Whether the usual angles end on 180 degrees, rather than a step short of it.
+    inclusive: bool = False
     #: The index of the rotation axis among so many detectors, or so many pixels of the image.
     middle: Callable[[int], float] = lambda count: (count - 1) / 2
     #: The image's side for so many detectors.
@@ -30,5 +32,5 @@ PRESETS = {
     "scikit-image": Preset("xay", middle=lambda count: count // 2),
     "matlab": Preset("xay", middle=lambda count: (count - 1) // 2, size=_largest_square),
     "astra": Preset("yax", radians=True),
-    "tomopy": Preset(radians=True),
+    "tomopy": Preset(radians=True, inclusive=True),
 }

@@ -48,7 +48,11 @@ def open_scan(config: Config, settings: RadonSettings, inputs: Inputs) -> Scan:
         darks=fields(settings.darks, scan.darks, "darks"),
     )
     _check_angle_count(scan)
-    return scan
+    known = np.isfinite(np.asarray(scan.angles))
+    if known.all():
+        return scan
+    warn(f"{np.count_nonzero(~known)} of {known.size} views have no angle, and are left out.")
+    return scan.with_views(known)
 
 
 def _ordered(scan: Scan, axes: str | None, settings: RadonSettings) -> Stack:
@@ -122,6 +126,8 @@ class Sinograms:
                 values = line_integrals(values - dark, open_beam(fill_dead(values - dark)), 0.0)
             else:
                 values = line_integrals(values, flats.mean(axis=0), dark)
+            if self._scan.monitor is not None:
+                values += np.log(self._scan.monitor)[:, None]
         alive = np.isfinite(values)
         if self._remove_stripes:
             values = without_stripes(fill_dead(values))

@@ -120,8 +120,7 @@ class ScanSource(_Slices):
             return Picture(blank(shape), axes)
         spacing = dict.fromkeys(axes, self._pixel)
         if "z" in axes:
-            aspect = np.ravel(config.pixel_size or scan.pixel_size)[0] / scan.pixel_size
-            spacing["z"] *= float(aspect * (self._rows[1] - self._rows[0]))
+            spacing["z"] *= float(scan.aspect * (self._rows[1] - self._rows[0]))
         return Picture(blank(shape), axes, spacing=spacing, unit=scan.unit)
 
     def observe(self, index: int) -> Observation:

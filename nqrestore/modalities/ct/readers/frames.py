@@ -1,7 +1,6 @@
-"""Stacks of frames in TIFF files, folders and .npy files, read in part."""
+"""Stacks of frames in picture files and .npy files, read in part."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,15 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from nqrestore.errors import InputError, warn
+from nqrestore.errors import InputError
 from nqrestore.formats.limits import decoding, describe_shape
-from nqrestore.formats.names import natural_order
 from nqrestore.formats.npy import read_header
+from nqrestore.formats.registry import read_array
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.modalities.ct.readers.scan import Block, Scan, Stack, stack_of
+from nqrestore.modalities.ct.readers.scan import Block, Stack, stack_of
 
-_FLAT_WORDS = {"flat", "flats", "flatfield", "white", "whites", "bright", "ref", "ob", "io", "ff"}
-_DARK_WORDS = {"dark", "darks", "darkfield", "dk", "di", "df"}
+TIFF_SUFFIXES = (".tif", ".tiff")
 
 
 class _Plane(NamedTuple):
@@ -79,11 +77,30 @@ def _stack(planes: Sequence[_Plane]) -> Stack:
     return stack_of((len(planes), *shape), dtype, fetch)
 
 
-def tiff_stack(paths: Sequence[Path]) -> Stack:
-    """The pages of these files, one after another."""
+def _whole_plane(path: Path, like: _Plane | None) -> _Plane:
+    """A frame that can only be decoded whole. It is held to an earlier one when it is read."""
+
+    def read(rows: slice) -> Array:
+        frame = read_array(path)
+        if frame.ndim != 2 or (like and frame.shape != like.shape):
+            raise InputError(
+                f"{path} is {describe_shape(frame.shape)}, but projections are grey and of one "
+                "size. Export it as grey, or move what is not a frame out of the folder."
+            )
+        return frame[rows]
+
+    first = read(slice(None)) if like is None else like
+    return _Plane(first.shape, first.dtype, read)
+
+
+def frame_stack(paths: Sequence[Path], *, tiff: bool = False) -> Stack:
+    """The pages of these files, one after another. `tiff` is for one that lacks the suffix."""
     planes: list[_Plane] = []
     for path in paths:
-        planes += _tiff_planes(path)
+        if tiff or path.suffix.lower() in TIFF_SUFFIXES:
+            planes += _tiff_planes(path)
+        else:
+            planes.append(_whole_plane(path, planes[0] if planes else None))
         if planes[-1].shape != planes[0].shape:
             raise InputError(
                 f"{path} is {describe_shape(planes[-1].shape)}, but {paths[0].name} is "
@@ -102,39 +119,3 @@ def npy_stack(path: Path) -> Stack | None:
     if not np.load(path, mmap_mode="r").flags.c_contiguous:
         return stack_of(shape, dtype, lambda block: np.load(path, mmap_mode="r")[block].copy())
     return _stack(_raw_planes(path, offset, shape, dtype))
-
-
-def tiff_files(folder: Path) -> list[Path]:
-    """Those in the folder and one level down, with numbers in order: 2 comes before 10."""
-    paths = [*folder.glob("*"), *folder.glob("*/*")]
-    found = [p for p in paths if p.suffix.lower() in (".tif", ".tiff") and p.name[0] != "."]
-    if not found:
-        raise InputError(f"{folder} holds no TIFF files. Name the folder of the projections.")
-    return sorted(found, key=natural_order)
-
-
-def read_folder(folder: Path) -> Scan:
-    """Flats and darks are told from the projections by a word in their file or folder name."""
-    paths = tiff_files(folder)
-    words = {p: set(re.findall("[a-z]+", str(p.relative_to(folder)).lower())) for p in paths}
-    # A word that every file has names the sample.
-    common = set.intersection(*words.values())
-    darks = [path for path in paths if (words[path] - common) & _DARK_WORDS]
-    flats = [path for path in paths if (words[path] - common) & _FLAT_WORDS and path not in darks]
-    series: dict[str, list[Path]] = {}
-    for path in paths:
-        if path not in flats and path not in darks:
-            series.setdefault(re.sub(r"[-+]?\d+(\.\d+)?", "#", str(path)), []).append(path)
-    # The longest numbered series, so that an earlier result in the folder is not taken for a view.
-    views = max(series.values(), key=len, default=[])
-    if not views:
-        raise InputError(f"{folder} holds only flats and darks. Name the projections' folder.")
-    others = [each[0].name for each in series.values() if each is not views]
-    if others:
-        warn(f"The projections are {views[0].name} and on. Left out: {', '.join(others[:3])}.")
-    return Scan(
-        "folder of TIFF frames",
-        tiff_stack(views),
-        tiff_stack(flats) if flats else None,
-        tiff_stack(darks) if darks else None,
-    )

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from nqrestore.errors import InputError
 from nqrestore.formats.limits import decoding, describe_shape
-from nqrestore.formats.members import Member, choose_member
+from nqrestore.formats.members import choose_member
 from nqrestore.formats.names import split_name
 from nqrestore.formats.registry import identify, list_members, read_array
 from nqrestore.modalities.ct.readers.scan import Scan, Stack, in_memory
+from nqrestore.modalities.ct.readers.tilt_series import find_angle_file, read_tilt_series
 
 
 def read_described_scan(name: str | Path) -> Scan | None:
@@ -17,9 +18,12 @@ def read_described_scan(name: str | Path) -> Scan | None:
     found = identify(path)
     with decoding(path, found.title):
         if found.module == "hdf5":
-            from nqrestore.modalities.ct.readers.synchrotron import read_synchrotron
+            from nqrestore.modalities.ct.readers.exchange import read_exchange
+            from nqrestore.modalities.ct.readers.nexus import read_nexus
 
-            return read_synchrotron(path, member)
+            return read_nexus(path, member) or read_exchange(path, member)
+        if found.module == "mrc" and find_angle_file(path):
+            return read_tilt_series(path)
         if found.module == "mat":
             from nqrestore.modalities.ct.readers.helsinki import read_helsinki
 
@@ -30,32 +34,36 @@ def read_described_scan(name: str | Path) -> Scan | None:
 def read_scan(name: str | Path) -> Scan:
     """A scan in any format; a bare array is taken as (angle, [row,] detector)."""
     if Path(name).is_dir():
-        from nqrestore.modalities.ct.readers.frames import read_folder
+        from nqrestore.modalities.ct.readers.folders import read_folder
 
         return read_folder(Path(name))
-    return read_described_scan(name) or Scan("bare array", read_stack(name))
+    if scan := read_described_scan(name):
+        return scan
+    path = split_name(name)[0]
+    if (found := identify(path)).module == "mrc":
+        with decoding(path, found.title):
+            return read_tilt_series(path)
+    return Scan("bare array", read_stack(name))
 
 
 def read_stack(name: str | Path) -> Stack:
     """The frames in a file or folder. TIFF, HDF5 and .npy stay on disk until rows are asked for."""
-    from nqrestore.modalities.ct.readers.frames import npy_stack, tiff_files, tiff_stack
+    from nqrestore.modalities.ct.readers.folders import frame_files
+    from nqrestore.modalities.ct.readers.frames import frame_stack, npy_stack
 
     path, member = split_name(name)
     if path.is_dir():
-        return tiff_stack(tiff_files(path))
+        return frame_stack(frame_files(path))
     found = identify(path)
     with decoding(path, found.title):
         if found.module == "hdf5":
-            from nqrestore.modalities.ct.readers.synchrotron import dataset_stack
+            from nqrestore.modalities.ct.readers.datasets import dataset_stack
 
-            # Without their sizes, since the limit on an array is for those that are read whole.
-            members = {
-                key: Member(tuple(min(size, 2) for size in each.shape), each.dtype)
-                for key, each in list_members(path).items()
-            }
+            # As if sparse, since the limit on an array's size is for those that are read whole.
+            members = {key: each._replace(sparse=True) for key, each in list_members(path).items()}
             return dataset_stack(path, choose_member(path, members, member))
         if found.module == "tiff":
-            return tiff_stack([path])
+            return frame_stack([path], tiff=True)
         stack = npy_stack(path) if found.module == "npy" else None
     return stack or in_memory(read_array(name))
 

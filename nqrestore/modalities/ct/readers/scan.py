@@ -34,6 +34,20 @@ class Stack:
         frames = np.arange(self.shape[0]) if self.frames is None else self.frames
         return replace(self, frames=frames[chosen])
 
+    def flipped(self, letter: str) -> "Stack":
+        """With the rows (y) or the columns (x) in reverse order."""
+        if letter not in self.axes:
+            return self
+        axis = self.axes.index(letter)
+
+        def fetch(block: Block) -> Array:
+            size = self.stored_shape[axis]
+            start, stop, _ = block[axis].indices(size)
+            mirrored = (*block[:axis], slice(size - stop, size - start), *block[axis + 1 :])
+            return np.flip(self.fetch(mirrored), axis)
+
+        return replace(self, fetch=fetch)
+
     def rows(self, rows: slice) -> Array:
         """These detector rows of every frame, as stored values."""
         first, last = (0, None) if self.frames is None else (min(self.frames), max(self.frames) + 1)
@@ -70,11 +84,29 @@ class Scan:
     counts: bool | None = None
     #: The detector index of the rotation axis.
     center: float | None = None
+    #: Whether that is only where the motors put it, so that the data may overrule it.
+    center_is_nominal: bool = False
+    #: The row that is level with the source.
+    center_row: float | None = None
+    #: The beam's strength in each view, over that in the flats.
+    monitor: Array | None = None
+    #: How far each view is displaced on the detector, as (view, 2): rows, then columns.
+    shifts: Array | None = None
     #: The detector's own pixel, in `unit`, as are the distances.
     pixel_size: float | None = None
     unit: str | None = None
+    #: A row's height over a column's width.
+    aspect: float = 1.0
     source_distance: float | None = None
     #: From the axis on to the detector.
     detector_distance: float | None = None
     #: The side of the image that is customary for this data.
     size: int | None = None
+
+    def with_views(self, kept: Array) -> "Scan":
+        angles, monitor, shifts = (
+            None if each is None else each[kept]
+            for each in (self.angles, self.monitor, self.shifts)
+        )
+        projections = self.projections.select(kept)
+        return replace(self, projections=projections, angles=angles, monitor=monitor, shifts=shifts)
