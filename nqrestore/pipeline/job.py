@@ -14,6 +14,7 @@ from nqrestore.kernels.compiled import set_threads
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.registry import open_source
 from nqrestore.pipeline.comparison import Comparison
+from nqrestore.pipeline.illustrations import illustrate
 from nqrestore.pipeline.listener import Listener
 from nqrestore.pipeline.outputs import check_formats, check_paths, partial_name, write_outputs
 from nqrestore.pipeline.pieces import Piece, PieceSolver, joint_history
@@ -101,7 +102,7 @@ def run_job(
         raise KeyboardInterrupt(f"The unfinished image is in {saved}." if saved else "")
     if config.expect and config.expect.baseline:
         result = replace(result, distance=_distance(result, inputs.picture(config.expect.baseline)))
-    return result if tally.image is None else _illustrate(result, solver, tally.image)
+    return result if tally.image is None else illustrate(result, solver, tally.image)
 
 
 def _distance(result: Result, baseline: Picture) -> float:
@@ -112,24 +113,6 @@ def _distance(result: Result, baseline: Picture) -> float:
     else:
         picture = result.segmentation.labels if config.segment else result.picture
     return Comparison.of(picture, baseline).distance()
-
-
-def _illustrate(result: Result, solver: PieceSolver, image: Array) -> Result:
-    from nqrestore.report.page import write_report
-    from nqrestore.report.views import make_views
-
-    config, views = result.config, make_views(solver, image)
-    if config.report:
-        write_report(Path(config.report), result, views)
-    if config.plot:
-        from nqrestore.report.plots import write_plot
-
-        write_plot(Path(config.plot), result, views)
-    if config.sweep_sheet:
-        from nqrestore.pipeline.contact_sheet import write_contact_sheet
-
-        write_contact_sheet(Path(config.sweep_sheet), solver, image)
-    return replace(result, thumbnail=views.thumbnail())
 
 
 def _stream(output: str, planes: Iterable[Array], template: Picture, tally: _Tally) -> None:
