@@ -9,13 +9,13 @@ from nqrestore.config.schema import Bounds, Config
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.picture import Picture, blank
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.modalities.ct.calibration.axis_search import find_center
+from nqrestore.modalities.ct.axis_search import find_center
 from nqrestore.modalities.ct.calibration.checks import fit_twice_the_angles
 from nqrestore.modalities.ct.calibration.counts import fill_dead, mean_integral, without_hardening
-from nqrestore.modalities.ct.calibration.one_material import fit_one_material
 from nqrestore.modalities.ct.candidates import SinogramTuner
 from nqrestore.modalities.ct.geometry import geometry_of, pixel_at_axis, with_settings
 from nqrestore.modalities.ct.observe import margin_for_object, observe_sinogram
+from nqrestore.modalities.ct.one_material import fit_one_material
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon, covering_detectors
 from nqrestore.modalities.ct.presets import PRESETS

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from nqrestore.errors import InputWarning
-from nqrestore.modalities.ct.calibration.axis_search import find_center
+from nqrestore.modalities.ct.axis_search import find_center
 from nqrestore.modalities.ct.calibration.counts import line_integrals, without_stripes
 from nqrestore.modalities.ct.calibration.shadow import noise_level
 from nqrestore.modalities.ct.observe import margin_for_object, observe_sinogram
