@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from nqrestore.errors import InputError
     from nqrestore.pipeline.result import Result
     from nqrestore.solvers.algorithm import Algorithm, Parameters
-    from nqrestore.solvers.driver import Step
+    from nqrestore.solvers.step import Step
 
 __all__ = [
     "Algorithm",
@@ -39,7 +39,7 @@ _HOMES = {
     "Parameters": "solvers.algorithm",
     "Problem": "energy.problem",
     "Result": "pipeline.result",
-    "Step": "solvers.driver",
+    "Step": "solvers.step",
 }
 
 

@@ -12,7 +12,7 @@ from nqrestore.pipeline.listener import Listener
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from nqrestore.solvers.driver import Step
+    from nqrestore.solvers.step import Step
 
 # What a solve takes, roughly, when its algorithm cannot say.
 _USUAL_ITERATIONS = 150

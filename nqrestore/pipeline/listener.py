@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from nqrestore.batch.outcome import Outcome
     from nqrestore.config.items import Item
-    from nqrestore.solvers.driver import Step
+    from nqrestore.solvers.step import Step
 
 
 class Listener:

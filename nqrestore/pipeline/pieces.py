@@ -16,7 +16,8 @@ from nqrestore.modalities.source import Source
 from nqrestore.pipeline.quality import decibels
 from nqrestore.pipeline.reference import Reference
 from nqrestore.pipeline.resolve import prepare, recipe_of
-from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution, Step
+from nqrestore.solvers.driver import Interrupted, Monitor, Record, Solution
+from nqrestore.solvers.step import Step
 from nqrestore.solvers.stop import Stop
 
 

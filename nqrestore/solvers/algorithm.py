@@ -11,7 +11,7 @@ from nqrestore.sections import Count, NonNegative, Section
 if TYPE_CHECKING:
     from nqrestore.energy.problem import Problem
     from nqrestore.kernels.arrays import Array
-    from nqrestore.solvers.driver import Step
+    from nqrestore.solvers.step import Step
 
 #: `solve(problem, start, parameters)` yields a Step for each iteration and leaves `start` as it is.
 Solver: TypeAlias = Callable[["Problem", "Array", Any], Iterator["Step"]]

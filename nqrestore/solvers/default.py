@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array
 from nqrestore.solvers.admm import graduated
-from nqrestore.solvers.driver import Step
 from nqrestore.solvers.registry import AdmmParameters
+from nqrestore.solvers.step import Step
 
 
 def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterator[Step]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.solvers.driver import Step
+from nqrestore.solvers.step import Step
 
 
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:

@@ -12,31 +12,11 @@ from nqrestore.errors import DivergenceError
 from nqrestore.kernels.arrays import Array, norm
 from nqrestore.kernels.compiled import working_clock
 from nqrestore.solvers.algorithm import Algorithm, Parameters
+from nqrestore.solvers.step import Step
 from nqrestore.solvers.stop import Stop
 
 # A change this small is rounding, whatever the energy does.
 _ROUNDING = 1e-7
-
-
-@dataclass(frozen=True)
-class Step:
-    """What an algorithm yields after an iteration. An algorithm that returns has converged."""
-
-    #: The driver clips it to the bounds. The algorithm may go on to change it in place.
-    image: Array
-    stage: int = 0
-    #: False while stages remain, or the algorithm's own test says to go on: no stopping here.
-    may_stop: bool = True
-    #: |u - previous u| / |u|, if the algorithm has it at hand.
-    change: float | None = None
-    #: The smoothed or split energy that the algorithm itself lowers, if it has one.
-    surrogate: float | None = None
-    #: What to do to the image if it turns out to be the last.
-    polish: Callable[[Array], Array] | None = None
-    #: How many iterations there will be in all, if the algorithm knows.
-    planned: int | None = None
-    #: A faster way to this image's true energy than `Problem.energy`.
-    energy: Callable[[], Energy] | None = None
 
 
 class Record(NamedTuple):

@@ -16,7 +16,8 @@ from nqrestore.kernels.arrays import Array, as_volume
 from nqrestore.kernels.compiled import allocating_kernel, inlined, kernel, ranges, spread, totals
 from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.solvers.driver import Step, relative_change
+from nqrestore.solvers.driver import relative_change
+from nqrestore.solvers.step import Step
 
 # The first primal step, and the share of the fidelity's strong convexity that speeds things up.
 _FIRST_STEP, _ACCELERATION = 1.0, 0.5

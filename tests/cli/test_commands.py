@@ -15,7 +15,7 @@ from nqrestore.cli.forecast import Forecast
 from nqrestore.cli.main import cli
 from nqrestore.cli.progress import Console
 from nqrestore.config.loader import load_config
-from nqrestore.solvers.driver import Step
+from nqrestore.solvers.step import Step
 
 pytestmark = pytest.mark.usefixtures("folder")
 

@@ -27,9 +27,10 @@ from nqrestore.solvers.admm.splitting import (
     data_split,
     regularizer_split,
 )
-from nqrestore.solvers.driver import Step, relative_change
+from nqrestore.solvers.driver import relative_change
 from nqrestore.solvers.refit.regions import flatten_regions
 from nqrestore.solvers.registry import AdmmParameters
+from nqrestore.solvers.step import Step
 
 _LAST_SMOOTHING = 1e-3
 # The most that the slope at zero rises from one stage to the next, within these many stages.

@@ -27,8 +27,8 @@ from nqrestore.solvers.admm import graduated
 from nqrestore.solvers.admm.image_steps import image_step
 from nqrestore.solvers.admm.splits import Split
 from nqrestore.solvers.admm.splitting import data_split, regularizer_split
-from nqrestore.solvers.driver import Step
 from nqrestore.solvers.registry import AdmmParameters
+from nqrestore.solvers.step import Step
 
 # ADMM's iterations at each penalty of the data's split, between one shrinkage and the next.
 _FIT_ITERATIONS = 3

@@ -12,11 +12,11 @@ import numpy as np
 
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, norm
-from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import InteriorPointParameters
 from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, Parts
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, grades, terms_of
+from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.05
 # A step goes at most this share of the way to the boundary.

@@ -12,10 +12,11 @@ import numpy as np
 
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, add_scaled, magnitudes, norm
-from nqrestore.solvers.driver import Step, relative_change
+from nqrestore.solvers.driver import relative_change
 from nqrestore.solvers.published.catalog import SplittingParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, divided, grades, terms_of
+from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.1
 # A stage goes on until no split is further than this many tolerances from what it stands for.

@@ -13,10 +13,11 @@ import numpy as np
 
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, norm
-from nqrestore.solvers.driver import Step, relative_change
+from nqrestore.solvers.driver import relative_change
 from nqrestore.solvers.published.catalog import HalfQuadraticParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, inner, terms_of
+from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.2
 # Under a tiny smoothing the gradient never gets small, so a change of this many tolerances will do.

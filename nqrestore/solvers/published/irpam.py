@@ -14,10 +14,10 @@ import numpy as np
 from nqrestore.energy.potentials import Lq, Power
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, magnitudes
-from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import IrpamParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, divided, shrink, terms_of
+from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.1
 

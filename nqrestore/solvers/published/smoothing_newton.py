@@ -12,10 +12,10 @@ import numpy as np
 from nqrestore.energy.potentials import Lq
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
-from nqrestore.solvers.driver import Step
 from nqrestore.solvers.published.catalog import NewtonParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, inner, terms_of
+from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.1
 _HALVINGS = 40
