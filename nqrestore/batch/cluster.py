@@ -1,20 +1,24 @@
 """Workers behind a Dask scheduler. They read and write the files themselves."""
 
 import logging
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from nqrestore import __version__
 from nqrestore.batch.workers import Task, WorkerLostError, Workers, attempt
 from nqrestore.config.files import rename_files
 from nqrestore.config.schema import Config
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, warn
+from nqrestore.version import __version__
 
 _CONNECT_SECONDS = 10
+# While waiting: how often to look for a finished task, and to ask whether a worker is left.
+_POLL_SECONDS, _CENSUS_SECONDS = 0.01, 1
 
 
 class Cluster(Workers):
@@ -54,6 +58,7 @@ class Cluster(Workers):
         from distributed import KilledWorker
 
         with self._connected():
+            self._wait()
             future = next(self._running)
             index = self._indices.pop(future.key)
             try:
@@ -67,14 +72,29 @@ class Cluster(Workers):
     def close(self) -> None:
         # A client that has lost its scheduler logs a traceback, after we have said it plainly.
         log = logging.getLogger("distributed.client")
-        log.disabled = True
+        was_disabled, log.disabled = log.disabled, True
         try:
             self._client.close(timeout=_CONNECT_SECONDS)
         finally:
-            log.disabled = False
+            log.disabled = was_disabled
 
     def portable(self, config: Config) -> Config:
         return rename_files(config, lambda file: str(Path(file.name).absolute()))
+
+    def _wait(self) -> None:
+        """Dask keeps a lost worker's tasks for the next to join, however long that takes."""
+        deserted, census = False, time.monotonic() + _CENSUS_SECONDS
+        while not self._running.has_ready():
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() < census:
+                continue
+            was_deserted, deserted = deserted, not self._client.nthreads()
+            census = time.monotonic() + _CENSUS_SECONDS
+            if deserted and not was_deserted:
+                warn(
+                    "The scheduler has no workers left, so the run is waiting. Start one with "
+                    f"`dask worker {self._address}`, or press Ctrl-C and add --resume later."
+                )
 
     def _meet_workers(self, note: Callable[[str], None]) -> None:
         if not self._client.nthreads():
@@ -114,9 +134,8 @@ def _release() -> Callable[[], str | None]:
 
     def release() -> str | None:
         try:
-            import nqrestore
+            return str(import_module("nqrestore").__version__)
         except ImportError:
             return None
-        return nqrestore.__version__
 
     return release

@@ -27,6 +27,8 @@ class Outcome:
     seconds: float = 0.0
     #: Whether an earlier run had finished the item.
     skipped: bool = False
+    #: Under --resume: why the item was redone, or what was added to a skipped one.
+    remark: str = ""
     #: A small JPEG in base 64, where a report or a plot was asked for.
     thumbnail: str | None = None
     #: Kept only for `nqrestore.run`.

@@ -8,17 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from nqrestore.batch.cluster import Cluster
-from nqrestore.batch.outcome import Outcome, Rows
+from nqrestore.batch.listener import BatchListener
+from nqrestore.batch.outcome import Outcome
+from nqrestore.batch.overviews import shared_files, write_overview
 from nqrestore.batch.processes import Processes
-from nqrestore.batch.tables import write_junit, write_summary
 from nqrestore.batch.tasks import ItemTask, failure, spread_pieces
 from nqrestore.batch.workers import Workers, attempt
-from nqrestore.config.files import identity
 from nqrestore.config.items import Item
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable, remove_leftovers
-from nqrestore.pipeline.listener import Listener
-from nqrestore.report.index import write_index
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Schedule:
     scheduler: str | None = None
     resume: bool = False
 
-    def workers(self, items: int, listener: Listener) -> Workers | None:
+    def workers(self, items: int, listener: BatchListener) -> Workers | None:
         if self.jobs < 1:
             raise InputError(f"jobs must be at least 1, not {self.jobs}.")
         if self.scheduler is None:
@@ -47,7 +45,7 @@ def is_batch(items: Sequence[Item]) -> bool:
 def run_items(
     items: Sequence[Item],
     schedule: Schedule,
-    listener: Listener,
+    listener: BatchListener,
     arrays: Mapping[str, Any] | None = None,
     *,
     keep_results: bool = False,
@@ -56,7 +54,7 @@ def run_items(
 
     The summary, the index and the JUnit file are written however the run ends.
     """
-    overviews = _overviews(items)
+    overviews = shared_files(items)
     for _, path in overviews:
         check_replaceable(path)
     outcomes = [Outcome()] * len(items)
@@ -68,7 +66,7 @@ def run_items(
         if schedule.resume or (workers and (cut_short or workers.may_have_died)):
             _tidy(items, [path for _, path in overviews])
         for (key, path), indices in overviews.items():
-            _write_overview(key, path, [(items[index], outcomes[index]) for index in indices])
+            write_overview(key, path, [(items[index], outcomes[index]) for index in indices])
 
     workers = schedule.workers(len(items), listener)
     with ExitStack() as ending:
@@ -93,7 +91,7 @@ def run_items(
 
 
 def _run_alone(
-    task: ItemTask, workers: Workers | None, listener: Listener
+    task: ItemTask, workers: Workers | None, listener: BatchListener
 ) -> Iterator[tuple[int, Outcome | Exception]]:
     """The workers, if any, share its pieces."""
     from nqrestore.pipeline.pieces import PieceSolver
@@ -103,7 +101,7 @@ def _run_alone(
 
 
 def _run_all(
-    items: Sequence[Item], task: ItemTask, workers: Workers | None, listener: Listener
+    items: Sequence[Item], task: ItemTask, workers: Workers | None, listener: BatchListener
 ) -> Iterator[tuple[int, Outcome | Exception]]:
     listener.batch_begins(len(items))
     if workers is None:
@@ -112,26 +110,6 @@ def _run_all(
         replace(task, config=workers.portable(item.config), sharing=workers.sharing)
         for item in items
     )
-
-
-def _overviews(items: Sequence[Item]) -> dict[tuple[str, Path], list[int]]:
-    """Each shared file with its key, and the items that it tells of."""
-    paths: dict[str, Path] = {}
-    overviews: dict[tuple[str, Path], list[int]] = {}
-    for index, item in enumerate(items):
-        for key, name in item.overviews.items():
-            path = paths.setdefault(identity(name), Path(name))
-            overviews.setdefault((key, path), []).append(index)
-    return overviews
-
-
-def _write_overview(key: str, path: Path, rows: Rows) -> None:
-    if key == "plot":
-        from nqrestore.report.plots import write_thumbnails
-
-        write_thumbnails(path, rows)
-    else:
-        {"summary": write_summary, "junit": write_junit, "report": write_index}[key](path, rows)
 
 
 def _tidy(items: Sequence[Item], overviews: Sequence[Path]) -> None:

@@ -17,7 +17,7 @@ _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def write_summary(path: Path, rows: Rows) -> None:
     swept = list(dict.fromkeys(key for item, _ in rows for key in item.swept))
     measures = (*_FIGURES, *_DETAILS)
-    header = ["input", "output", "status", *measures, "total_seconds", "message"]
+    header = ["input", "output", "status", *measures, "total_seconds", "message", "stop", "resume"]
     with (
         replacing(path) as temporary,
         temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
@@ -28,7 +28,7 @@ def write_summary(path: Path, rows: Rows) -> None:
             values = [
                 *(item.config.input, item.config.main_output, outcome.status),
                 *(outcome.summary.get(key) for key in measures),
-                *(outcome.seconds, outcome.message),
+                *(outcome.seconds, outcome.message, outcome.summary.get("stop"), outcome.remark),
                 *(item.swept.get(key) for key in swept),
             ]
             table.writerow(map(_cell, values))

@@ -45,13 +45,20 @@ class ItemTask:
 
         began, inputs = time.perf_counter(), Inputs(self.arrays)
         ledger = Ledger(self.config, inputs) if self.receipt and self.config.main_output else None
-        if ledger and self.resume and (earlier := ledger.earlier_outcome()):
-            return earlier
+        remark = ""
+        if ledger and self.resume:
+            earlier = ledger.earlier_outcome()
+            if isinstance(earlier, Outcome):
+                return earlier
+            if earlier:
+                remark = f"redone: {earlier}"
+                listener.note(f"Running it again: {earlier}.")
         result = run_job(share_machine(self.config, self.sharing), inputs, listener, solve_pieces)
         outcome = Outcome(
             result.summary,
             result.misses,
             seconds=time.perf_counter() - began,
+            remark=remark,
             thumbnail=result.thumbnail,
             result=result if self.keep_result else None,
         )

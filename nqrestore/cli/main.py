@@ -11,10 +11,10 @@ from typing import Any
 
 import click
 
-from nqrestore import __version__
 from nqrestore.cli import compare, configs, ct, info, listing, mri, pictures, tools
 from nqrestore.cli.exit_codes import BAD_INPUT, INTERRUPTED
 from nqrestore.errors import OUT_OF_MEMORY, InputError
+from nqrestore.version import __version__
 
 
 class _Commands(click.Group):

@@ -1,13 +1,15 @@
 """Notes on stderr, a forecast for long work, and a progress bar when stderr is a terminal."""
 
 import sys
-from functools import cache
+from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
+from nqrestore.batch.listener import BatchListener
 from nqrestore.batch.outcome import Outcome
 from nqrestore.cli.forecast import LONG_WAIT, Forecast
 from nqrestore.config.items import Item
-from nqrestore.pipeline.listener import Listener
+from nqrestore.report.markup import ending
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -20,14 +22,14 @@ _USUAL_ITERATIONS = 150
 
 def _describe(item: Item, outcome: Outcome) -> str:
     """One line on an item that has a result."""
-    summary = outcome.summary
+    summary, remark = outcome.summary, f" ({outcome.remark})" if outcome.remark else ""
     if outcome.skipped:
-        return f"{item.name}: finished earlier, and unchanged"
-    ending = "converged in" if summary["converged"] else "stopped unconverged at"
+        return f"{item.name}: finished earlier, and unchanged{remark}"
+    ended = f"{ending(summary)} in".replace("not converged in", "stopped unconverged at")
     line = "{} {iterations} iterations, {seconds:.2f} s, energy {energy:.6g}"
     if summary["psnr"] is not None and summary["ssim"] is not None:
         line += ", PSNR {psnr:.2f} dB, SSIM {ssim:.4f}"
-    return f"{item.name}: {line.format(ending, **summary)}"
+    return f"{item.name}: {line.format(ended, **summary)}{remark}"
 
 
 def _new_bar() -> "Progress":
@@ -47,18 +49,11 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-@cache
-def _announce_compiling() -> None:
-    """Cached, because numba keeps each of its listeners for as long as the process lives."""
-    from nqrestore.kernels.compiled import on_first_compile
-
-    on_first_compile(lambda: _say("Compiling kernels. Later runs reuse them."))
-
-
-class Console(Listener):
+class Console(BatchListener):
     def __init__(self, *, quiet: bool) -> None:
         self._quiet = quiet
         self._bar = _new_bar() if sys.stderr.isatty() and not quiet else None
+        self._listening: ExitStack | None = None
         self._forecast = Forecast()
         self._items, self._ended, self._workers = 1, 0, 1
         #: The ended items that say nothing of the pace.
@@ -75,6 +70,8 @@ class Console(Listener):
     def __exit__(self, *_: object) -> None:
         if self._bar:
             self._bar.stop()
+        if self._listening:
+            self._listening.close()
 
     def note(self, message: str) -> None:
         # In a batch, the run records keep each item's notes.
@@ -82,8 +79,13 @@ class Console(Listener):
             _say(message)
 
     def reading(self) -> None:
-        if not self._quiet:
-            _announce_compiling()
+        # Not before: a parent of workers has no need of numba.
+        if not self._quiet and self._listening is None:
+            from nqrestore.kernels.compiled import on_first_compile
+
+            self._listening = ExitStack()
+            announce = partial(_say, "Compiling kernels. Later runs reuse them.")
+            self._listening.enter_context(on_first_compile(announce))
 
     def choosing(self) -> None:
         if self._bar and self._items == 1:

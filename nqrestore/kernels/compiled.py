@@ -8,8 +8,9 @@ gives the same sums on any number of threads, because the ranges do not depend o
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -161,9 +162,11 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
         return
 
 
-def on_first_compile(announce: Callable[[], None]) -> None:
-    """Call `announce` once, when a kernel is not in the cache and has to be compiled."""
-    event.register("numba:compile", _FirstCompile(announce))
+@contextmanager
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Within it, call `announce` once if a kernel is not in the cache and has to be compiled."""
+    with event.install_listener("numba:compile", _FirstCompile(announce)):
+        yield
 
 
 _compile_clock = CompileClock()

@@ -3,13 +3,11 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from nqrestore.batch.outcome import Outcome
-    from nqrestore.config.items import Item
     from nqrestore.solvers.step import Step
 
 
 class Listener:
-    """Hears how a job or a batch is going. This one says nothing."""
+    """Hears how a job is going. This one says nothing."""
 
     def note(self, message: str) -> None:
         """Something that the user should read."""
@@ -28,12 +26,3 @@ class Listener:
 
     def piece_solved(self) -> None:
         """One more of the job's pieces is done, here or on a worker."""
-
-    def workers_ready(self, count: int) -> None:
-        """This many items or pieces will be under way at once."""
-
-    def batch_begins(self, items: int) -> None:
-        """Several items are about to run; only their outcomes will be told."""
-
-    def item_ended(self, item: "Item", outcome: "Outcome") -> None:
-        """An item has been restored, skipped or given up."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.report.markup import escape
-from nqrestore.solvers.driver import Record
 
 _WIDTH, _HEIGHT = 560, 260
 _LEFT, _RIGHT, _TOP, _BOTTOM = 68, 540, 12, 232
@@ -51,20 +50,6 @@ class Chart:
             f'<figure><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img">{"".join(parts)}</svg>'
             f"<figcaption>{escape(self.title)}</figcaption></figure>"
         )
-
-
-def history_charts(history: Sequence[Record]) -> list[Chart]:
-    """The energy, and the PSNR where there was a reference."""
-    iterations = np.array([record.iteration for record in history])
-    columns: dict[str, Sequence[float | None]] = {
-        "Energy by iteration": [record.energy for record in history],
-        "PSNR in dB by iteration": [record.psnr for record in history],
-    }
-    return [
-        Chart(title, iterations, [np.array(column, float)])
-        for title, column in columns.items()
-        if None not in column
-    ]
 
 
 class _Axis:

@@ -8,8 +8,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from nqrestore import __version__
 from nqrestore.formats.atomic import replacing
+from nqrestore.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FIGURES = {
@@ -30,6 +30,12 @@ def figures(summary: Mapping[str, Any]) -> list[str]:
     """A result's figures in words, the most telling first."""
     given = (key for key in _FIGURES if summary.get(key) is not None)
     return [_FIGURES[key].format(summary[key]) for key in given]
+
+
+def ending(summary: Mapping[str, Any]) -> str:
+    """How the solve ended. The receipts of release 0.1.0 have no `stop`."""
+    stop = summary.get("stop", "converged" if summary["converged"] else "limit")
+    return str(stop) if stop in ("converged", "finished", "settled") else "not converged"
 
 
 def listing(texts: Iterable[str], style: str) -> str:

@@ -1,45 +1,62 @@
 """The page about one job."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from nqrestore.pipeline.records import config_text
-from nqrestore.pipeline.result import Result
-from nqrestore.report.charts import Chart, history_charts
-from nqrestore.report.markup import escape, figures, listing, write_page
+from nqrestore.report.charts import Chart
+from nqrestore.report.markup import ending, escape, figures, listing, write_page
 from nqrestore.report.views import View, Views
 
 # A picture narrower than this is enlarged so far that smoothing would misrepresent it.
 _COARSE = 300
-_MEANINGS = {"Residual": "the data minus the degraded result", "Error": "against the reference"}
 
 
-def write_report(path: Path, result: Result, views: Views) -> None:
-    config = result.config
-    ending = "converged" if result.converged else "not converged"
+@dataclass(frozen=True)
+class Report:
+    """All that a page or a figure says of a job."""
+
+    title: str
+    #: The input, and why `auto` chose what it did.
+    introduction: str
+    #: What --json prints.
+    summary: Mapping[str, Any]
+    #: The expectations that the result does not meet.
+    misses: Sequence[str]
+    views: Views
+    convergence: Sequence[Chart]
+    #: As YAML.
+    config: str
+
+
+def write_report(path: Path, report: Report) -> None:
+    views = report.views
     shown = f" Shown: {views.caption}." if views.caption else ""
     body = [
-        listing([*figures(result.summary), ending], "figures"),
-        listing((f"Expectation missed: {miss}" for miss in result.misses), "faults"),
-        f"<p>{escape(f'From {config.input}. {result.reason}{shown}')}</p>",
+        listing([*figures(report.summary), ending(report.summary)], "figures"),
+        listing((f"Expectation missed: {miss}" for miss in report.misses), "faults"),
+        f"<p>{escape(report.introduction + shown)}</p>",
         _row(signal_charts(views)) if views.after.pixels.ndim == 1 else _pictures(views),
         "<h2>Convergence</h2>",
-        _row(history_charts(result.history)),
+        _row(report.convergence),
         "<h2>Resolved config</h2>",
-        f"<pre>{escape(config_text(config))}</pre>",
+        f"<pre>{escape(report.config)}</pre>",
     ]
-    write_page(path, Path(config.main_output or config.input).name, body)
+    write_page(path, report.title, body)
 
 
 def signal_charts(views: Views) -> list[Chart]:
     """What stands in for the pictures when the result has one axis."""
     x = np.arange(len(views.after.pixels))
     both = Chart("Before (grey) and after", x, [views.before.pixels, views.after.pixels])
-    return [both, *(Chart(view.title, x, [view.pixels]) for view in views.differences)]
+    extras = (Chart(v.title, np.arange(len(v.pixels)), [v.pixels]) for v in views.extras)
+    return [both, *extras]
 
 
-def _row(charts: list[Chart]) -> str:
+def _row(charts: Sequence[Chart]) -> str:
     return f'<div class="row">{"".join(chart.svg() for chart in charts)}</div>'
 
 
@@ -50,12 +67,12 @@ def _pictures(views: Views) -> str:
         '<input type="range" min="0" max="100" step="0.5" value="50" aria-label="Divider"></div>'
         f"<figcaption>Drag to compare; {views.after.legend}</figcaption>"
     )
-    differences = "".join(
-        f"<figure>{_image(view)}<figcaption><b>{view.title}</b>, {_MEANINGS[view.title]}; "
+    extras = "".join(
+        f"<figure>{_image(view)}<figcaption><b>{view.title}</b>, {view.meaning}; "
         f"{view.legend}</figcaption></figure>"
-        for view in views.differences
+        for view in views.extras
     )
-    return f'<div class="pictures"><figure>{wipe}</figure><div>{differences}</div></div>'
+    return f'<div class="pictures"><figure>{wipe}</figure><div>{extras}</div></div>'
 
 
 def _image(view: View) -> str:

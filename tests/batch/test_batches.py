@@ -122,6 +122,27 @@ def test_resume_skips_only_what_is_finished_and_unchanged(batch, statuses, table
     assert statuses("--weight 0.1") == ["ok"] * 3
 
 
+def test_resume_says_why_it_redoes_an_item(batch, command, table):
+    def reasons(flags=""):
+        said = command(f"run job.yaml --resume {flags}").stderr
+        remarks = [row["resume"] for row in table("out/summary.csv")]
+        assert all(remark in said for remark in remarks)
+        return [remark.removeprefix("redone: ") for remark in remarks]
+
+    assert reasons() == [""] * 3
+    shutil.copy2("in/c.png", "in/a.png")
+    Path("out/b.png").write_text("spoilt")
+    Path("out/.nqrestore/c.png.json").unlink()
+    assert reasons() == ["input changed", "out/b.png has changed", "its output has no receipt"]
+    assert reasons("--weight 0.1") == ["regularizer.weight changed"] * 3
+    assert reasons("--regularizer tvq") == ["regularizer.kind changed"] * 3
+
+
+def test_resume_keeps_the_images_under_another_memory_limit(batch, statuses):
+    statuses("--max-memory 4GB")
+    assert statuses("--resume --max-memory 2GB --no-log --junit a.xml") == ["skipped"] * 3
+
+
 def test_resume_sees_the_frames_in_a_scans_subfolder_but_not_its_own_output(command):
     def save(view, value):
         tifffile.imwrite(f"scan/views/{view}.tif", np.full((2, 8), value, np.float32))

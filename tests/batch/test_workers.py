@@ -1,11 +1,13 @@
 """Real processes, and a real Dask scheduler with two workers on loopback."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -14,17 +16,20 @@ import numpy as np
 import psutil
 import pytest
 
+from nqrestore.batch.cluster import Cluster
+from nqrestore.batch.listener import BatchListener
 from nqrestore.batch.processes import Processes
 from nqrestore.batch.runner import Schedule, run_items
 from nqrestore.batch.tasks import share_machine
 from nqrestore.batch.workers import WorkerLostError, Workers
 from nqrestore.config.loader import load_items
 from nqrestore.config.overrides import parse_override
-from nqrestore.pipeline.listener import Listener
+from nqrestore.errors import InputWarning
 
 pytestmark = pytest.mark.usefixtures("folder")
 
 COUNT = 12
+MANUAL = Path(__file__).parents[2] / "docs/batch.md"
 
 
 @pytest.fixture
@@ -51,10 +56,11 @@ def cluster(tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     local = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=local) as head:
-        line = [sys.executable, "-m", "dask", "worker", head.scheduler_address, "--nthreads=1"]
-        line += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        flags = re.search(r"dask worker \S+ (.*) &", MANUAL.read_text("utf-8"))[1].split()
+        line = [sys.executable, "-m", "dask", "worker", head.scheduler_address, *flags]
+        alone = ["--nworkers=1", "--no-nanny"]  # So that killing a process ends a worker.
         elsewhere = tmp_path_factory.mktemp("workers")
-        workers = [subprocess.Popen([*line, "--no-nanny"], cwd=elsewhere) for _ in range(2)]
+        workers = [subprocess.Popen([*line, *alone], cwd=elsewhere) for _ in range(2)]
         try:
             wait_until(lambda: len(head.scheduler.workers) == 2)
             yield head.scheduler_address, workers
@@ -79,7 +85,7 @@ def contents(folder):
     }
 
 
-class Killer(Listener):
+class Killer(BatchListener):
     """Kills a worker when the first item ends, and the others are under way."""
 
     def __init__(self, find_worker):
@@ -122,6 +128,26 @@ def test_dask_gives_the_serial_files_even_if_a_worker_is_killed(batch, volume, c
     assert [outcome.status for outcome in outcomes] == ["ok"] * COUNT
     assert outcomes[0].summary["output"] == "out/0.npy"
     assert contents("out") == contents("serial")
+
+
+def test_a_client_says_that_its_last_worker_is_gone(cluster):
+    address, workers = cluster
+    with closing(Cluster(address, print)) as client:
+        for worker in workers:
+            worker.kill()
+        client.submit(0, partial(time.sleep, 60))
+        with warnings.catch_warnings(action="error"), pytest.raises(InputWarning, match="no work"):
+            client.collect()
+
+
+def test_the_manuals_workers_listen_on_loopback_alone(cluster):
+    listening = {
+        connection.laddr.ip
+        for worker in cluster[1]
+        for connection in psutil.Process(worker.pid).net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    }
+    assert listening == {"127.0.0.1"}
 
 
 def test_an_absent_scheduler_is_bad_usage(config, command, monkeypatch):

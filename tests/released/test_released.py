@@ -53,9 +53,16 @@ def test_the_comparison_notices_another_weight(name, command):
     assert agreement(name) < PROMISED_DECIBELS
 
 
-def test_a_batch_keeps_its_columns(command, table):
-    command(FACTS["batch"]["command"])
-    assert set(table("batch/summary.csv")[0]) >= set(FACTS["batch"]["columns"])
+@pytest.mark.parametrize(
+    ("flags", "status"), [("", "skipped"), ("--max-memory 3GB", "skipped"), ("--weight 1", "ok")]
+)
+def test_a_batch_resumes_and_keeps_its_columns(flags, status, command, table, monkeypatch):
+    # Another release redoes every item, and says so.
+    monkeypatch.setattr("nqrestore.batch.fingerprints.__version__", "0.1.0")
+    command(f"{FACTS['batch']['command']} --resume {flags}")
+    rows, columns = table("batch/summary.csv"), FACTS["batch"]["columns"]
+    assert [row["status"] for row in rows] == [status] * 2
+    assert list(rows[0])[: len(columns)] == columns
 
 
 @pytest.mark.parametrize(

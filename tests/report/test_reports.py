@@ -122,6 +122,35 @@ def test_the_index_links_its_pages_and_keeps_markup_as_text(pictures, config, co
         assert len(page.all("img")) == 3
 
 
+def test_the_psf_is_shown():
+    psf = np.outer([1, 3, 2], [0, 1, 5, 2, 1])
+    blurred = np.random.default_rng(0).random((20, 26))
+    nqrestore.deblur(blurred, psf, report="page.html", plot="plot.png", **MODEL)
+    assert np.array_equal(Page("page.html").picture("PSF"), 17 * psf)
+
+
+@pytest.mark.parametrize("flags", ["", "--no-log"])
+def test_a_report_is_added_to_a_finished_job_without_solving(report, command, monkeypatch, flags):
+    command(f"run job.yaml --resume {flags}")
+    monkeypatch.setattr("nqrestore.pipeline.pieces.PieceSolver.solve", None)
+    line = f"run job.yaml --resume --report later.html --plot later.png {flags}"
+    assert "illustrated from the saved output" in command(line).stderr
+    assert "illustrated" not in command(line).stderr
+    fresh, later = Page("page.html"), Page("later.html")
+    for title in ("Before", "After", "Residual", "Error"):
+        assert correlation(fresh.picture(title), later.picture(title)) > 0.99
+    assert f"PSNR {report['psnr']:.2f} dB" in later.text
+    assert flags or later.all("polyline") == fresh.all("polyline")
+
+
+def test_a_later_report_leaves_out_a_residual_that_the_output_cannot_give(report, command):
+    line = "deblur in/a.png -c job.yaml --psf gaussian:1 --resume"
+    command(line)
+    command(f"{line} --report later.html")
+    assert "Residual" not in [image["alt"] for image in Page("later.html").all("img")]
+    assert np.array_equal(Page("later.html").picture("After"), pixels("out.png"))
+
+
 def test_plots(pictures, config, command):
     pictures("$\\no{such$.png")
     config("input: in/*.png", "plot: all.png", "sweep: {seed: [1, 2]}")

@@ -1,0 +1,18 @@
+"""How a batch tells of its progress."""
+
+from nqrestore.batch.outcome import Outcome
+from nqrestore.config.items import Item
+from nqrestore.pipeline.listener import Listener
+
+
+class BatchListener(Listener):
+    """Hears of the items as well as of the job in hand. This one says nothing."""
+
+    def workers_ready(self, count: int) -> None:
+        """This many items or pieces will be under way at once."""
+
+    def batch_begins(self, items: int) -> None:
+        """Several items are about to run; only their outcomes will be told."""
+
+    def item_ended(self, item: Item, outcome: Outcome) -> None:
+        """An item has been restored, skipped or given up."""
