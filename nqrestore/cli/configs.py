@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from nqrestore.cli.options import (
-    BATCH_OPTIONS,
+    EVERYDAY_OPTIONS,
     LABELS,
-    MODEL_OPTIONS,
     OUTPUT,
-    REPORTING_OPTIONS,
     SET,
+    SHARED_GROUPS,
+    GroupedCommand,
     Setting,
     overrides_of,
 )
@@ -23,7 +23,13 @@ _CONFIGS = click.Argument(
 
 
 @click.command(
-    params=[_CONFIGS, OUTPUT, LABELS, SET, *MODEL_OPTIONS, *BATCH_OPTIONS, *REPORTING_OPTIONS],
+    cls=GroupedCommand,
+    params=[_CONFIGS],
+    groups={
+        "Common options": (OUTPUT, SET, *EVERYDAY_OPTIONS),
+        **SHARED_GROUPS,
+        "Other options": (LABELS,),
+    },
     epilog="\b\nExamples:\n  nqrestore run deblur.yaml --set regularizer.q=0.7\n"
     "  nqrestore run night.yaml --jobs 8 --resume --report night.html",
 )

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from nqrestore.cli.options import (
-    BATCH_OPTIONS,
+    EVERYDAY_OPTIONS,
     LABELS,
-    MODEL_OPTIONS,
     OUTPUT,
-    REPORTING_OPTIONS,
     SET,
+    SHARED_GROUPS,
+    GroupedCommand,
     overrides_of,
 )
 
@@ -38,18 +38,22 @@ class Task:
             ["-c", "--config"],
             metavar="FILE",
             type=click.Path(path_type=Path),
-            help="A YAML config. --set beats it, and flags beat --set.",
+            help="Read settings from a YAML file. --set overrides it, and flags override --set.",
         )
         source = click.Argument(
             ["inputs"], metavar=f"{self.input_name}...", type=click.Path(readable=False), nargs=-1
         )
-        return click.Command(
+        output, *other_outputs = self.outputs
+        return GroupedCommand(
             self.name,
             callback=self._run,
-            params=[
-                *(source, *self.outputs, *self.options),
-                *(config, SET, *MODEL_OPTIONS, *BATCH_OPTIONS, *REPORTING_OPTIONS),
-            ],
+            params=[source],
+            groups={
+                "Common options": (output, *EVERYDAY_OPTIONS),
+                f"Options of {self.name}": self.options,
+                **SHARED_GROUPS,
+                "Other options": (*other_outputs, config, SET),
+            },
             help=self.help,
             epilog=f"\b\nExample:\n  nqrestore {self.name} {self.example}",
         )
