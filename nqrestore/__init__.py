@@ -1,5 +1,8 @@
 """Image restoration with nonconvex regularization.
 
+`denoise`, `deblur`, `inpaint`, `upscale`, `segment`, `mri` and `ct` each take an array or a file
+and return a `Result`; `run` takes a whole config. Whatever is not given is chosen from the data.
+
 The names below load on first use, so that the command line starts without NumPy.
 """
 
@@ -9,7 +12,8 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from nqrestore.api import ct, deblur, denoise, inpaint, mri, run, segment, upscale
+    from nqrestore.api.running import run
+    from nqrestore.api.tasks import ct, deblur, denoise, inpaint, mri, segment, upscale
     from nqrestore.energy.problem import Problem
     from nqrestore.errors import InputError
     from nqrestore.pipeline.result import Result
@@ -40,10 +44,18 @@ _HOMES = {
     "Problem": "energy.problem",
     "Result": "pipeline.result",
     "Step": "solvers.step",
+    "run": "api.running",
 }
 
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
-        raise AttributeError(f"module 'nqrestore' has no attribute '{name}'")
-    return getattr(import_module(f"nqrestore.{_HOMES.get(name, 'api')}"), name)
+        # With a name and an object, Python's traceback suggests the nearest of `__dir__`.
+        raise AttributeError(
+            f"module 'nqrestore' has no attribute '{name}'", name=name, obj=import_module(__name__)
+        )
+    return getattr(import_module(f"nqrestore.{_HOMES.get(name, 'api.tasks')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
