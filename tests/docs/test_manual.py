@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import json
 import os
 import re
 import shlex
@@ -8,15 +9,29 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from nqrestore.cli.main import cli
+from nqrestore.formats.registry import read_array
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These take too long for a test; `.ci/run` runs the same configs.
 SLOW = ("configs/papers", "configs/regression", "--scheduler")
+SAMPLES = ROOT / "sample_data"
+#: What each degraded sample was made from.
+TRUTHS = {
+    "camera_noisy.png": "camera.png",
+    "camera_scratched.png": "camera.png",
+    "camera_small.png": "camera.png",
+    "coffee_shaken.png": "coffee.png",
+    "ct_scan.h5": "ct_truth.tif",
+    "head_kspace.npz": "head.npz",
+    "phantom_blurred.png": "phantom.png",
+    "shapes_blurred.png": "shapes.png",
+}
+#: The commands that write no image, with what they must print.
+PRINTED = {"check": r"yaml: OK", "compare": r"(?i)psnr\W+[1-9]\d\.", "info": r"shape +\S*\d"}
 
 
 def blocks(page, language):
@@ -33,13 +48,32 @@ def commands():
                     yield line
 
 
+def check_image(output, source, task):
+    """It shows the sample's truth, and more nearly than the sample does if the task undoes that."""
+    truth, image = read_array(SAMPLES / TRUTHS[source.name]), read_array(Path(output))
+    assert np.corrcoef(image.ravel(), truth.ravel())[0, 1] > 0.85
+    undone = (task == "denoise") == ("noisy" in source.name)
+    if undone and source.suffix == ".png" and (before := read_array(source)).shape == truth.shape:
+        truth = truth.astype(float)
+        assert np.std(image - truth) < 0.9 * np.std(before - truth)
+
+
 @pytest.mark.parametrize("line", dict.fromkeys(commands()))
-def test_a_command_runs(line, tmp_path, monkeypatch):
-    for folder in ("sample_data", "configs"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    result = CliRunner().invoke(cli, shlex.split(line, comments=True)[1:])
-    assert result.exit_code == 0, result.output
+def test_a_command_does_what_it_says(line, folder, command):
+    for name in ("sample_data", "configs"):
+        shutil.copytree(ROOT / name, folder / name)
+    words = shlex.split(line, comments=True)[1:]
+    if words[0] in PRINTED:
+        assert re.search(PRINTED[words[0]], command(words).stdout)
+        return
+    summary = json.loads(command([*words, "--json"]).stdout)
+    for word in words:
+        assert not word.startswith("out/") or "{" in word or Path(word).exists()
+    if words[0] == "run":
+        assert summary["psnr"] > 25
+    else:
+        for item in summary.get("items") or [{"input": words[1], **summary}]:
+            check_image(item["output"], Path(item["input"]), words[0])
 
 
 def test_the_python_example_runs(capsys):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from nqrestore.cli.main import cli
@@ -71,6 +71,22 @@ def check_outcome(arguments, output):
     return result
 
 
+def is_colour(array):
+    return array.ndim == 3 and array.shape[-1] == 3
+
+
+def fair_refusals(array, task, suffix):
+    """Words from each error that this job deserves. Any other job must succeed."""
+    if not np.isfinite(array).all(axis=-1 if is_colour(array) else ()).any():
+        yield "Every pixel is missing"
+    if "motion" in task and array.ndim == 1:
+        yield "The PSF has 2 axes"
+    if suffix == ".png" and array.ndim != 2 and not is_colour(array):
+        yield "Cannot write"
+    if array.dtype.kind == "c":
+        yield "complex"
+
+
 @seeded(40)
 @given(arrays(), TASKS, REGULARIZERS, either(".npy", ".tif", ".png"))
 def test_any_array(array, task, regularizer, suffix):
@@ -78,10 +94,18 @@ def test_any_array(array, task, regularizer, suffix):
         source, output = Path(folder, "in.npy"), Path(folder, f"out{suffix}")
         np.save(source, array)
         flags = ["--regularizer", regularizer, "--set", "algorithm.max_iterations=20"]
-        check_outcome([*task.split(), source, "-o", output, *flags], output)
+        result = check_outcome([*task.split(), source, "-o", output, *flags], output)
+        if result.exit_code:
+            assert any(words in result.stderr for words in fair_refusals(array, task, suffix))
+        elif suffix == ".npy":
+            spatial = array.shape[:2] if is_colour(array) else array.shape
+            factor = 2 ** len(spatial) if "upscale" in task else 1
+            assert np.load(output).size == factor * array.size
 
 
 @seeded(50)
+@example({"scale": "auto", "tile": "auto"}, "utf-16")
+@example({}, "utf-8-sig")
 @given(st.dictionaries(KEYS, ODD_VALUES, min_size=1, max_size=2), either("utf-8-sig", "utf-16"))
 def test_any_config(changes, encoding):
     config = {
@@ -97,7 +121,11 @@ def test_any_config(changes, encoding):
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "in.npy"), np.random.default_rng(0).random((9, 12)))
         Path(folder, "config.yaml").write_text(yaml.dump(config), encoding, newline="\r\n")
-        check_outcome(["run", Path(folder, "config.yaml")], Path(folder, "out.npy"))
+        result = check_outcome(["run", Path(folder, "config.yaml")], Path(folder, "out.npy"))
+    # The rest of the config is sound, so `auto` for any of these keys must be too.
+    automatic = {"scale", "sigma", "bounds", "init", "precision", "tile", "noise", "fidelity"}
+    if all(key in automatic and value == "auto" for key, value in changes.items()):
+        assert result.exit_code == 0
 
 
 @seeded(30)
