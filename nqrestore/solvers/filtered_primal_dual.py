@@ -1,0 +1,202 @@
+"""TV reconstruction by Chambolle and Pock's method, with a filter as the data's dual step.
+
+In tomography the ramp filter makes K' F K nearly the identity, so an iteration is a filtered
+backprojection of the residual, followed by a few warm-started steps of TV denoising within the
+bounds. That takes one K and one K', and a quarter of ADMM's memory. No step size depends on the
+data, so overlapping parts of one volume advance alike.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from nqrestore.energy.problem import Energy, Problem
+from nqrestore.kernels.arrays import Array, Shape, add_scaled, as_volume, norm
+from nqrestore.kernels.compiled import inlined, kernel, spread
+from nqrestore.operators.base import Operator
+from nqrestore.operators.differences import Gradient
+from nqrestore.solvers.algorithm import Parameters
+from nqrestore.solvers.driver import relative_change
+from nqrestore.solvers.step import Step
+
+# The primal step times the weight, for an image of span 1. It falls from the first to the last:
+# long steps fill in what the data leaves open, and short ones settle the bounds and the noise.
+_FIRST_STEP, _LAST_STEP, _DECAY = 0.15, 0.025, 0.9
+# Whatever the weight, the step stays within these multiples of the filter's largest response.
+_STEP_RANGE = np.array([0.05, 1e4])
+_RELAXATION = 1.7
+_DENOISING_STEPS = 4
+# The share of the step that goes to the residuals of samples which count less than fully.
+_SLACK_SHARE = 0.15
+
+
+class DataFilter(NamedTuple):
+    """A positive filter F of the data, with K' F K at most 1."""
+
+    response: Array
+    #: Filters data by any response of that shape.
+    apply: Callable[[Array, Array], Array]
+
+
+@runtime_checkable
+class Filtered(Protocol):
+    """An operator that knows a better filter than a constant."""
+
+    def data_filter(self) -> DataFilter: ...
+
+
+def largest_eigenvalue(matrix: Callable[[Array], Array], shape: Shape) -> float:
+    """Of a symmetric matrix, by Lanczos's method, with a margin for stopping it early."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    def times(flat: Array) -> Array:
+        return matrix(flat.reshape(shape).astype(np.float32)).ravel()
+
+    size = math.prod(shape)
+    start = np.random.default_rng(0).standard_normal(size)
+    linear = LinearOperator((size, size), times, dtype=np.float64)
+    return 1.05 * float(eigsh(linear, 1, v0=start, ncv=min(16, size), tol=0.05)[0][0])
+
+
+def _filter_of(operator: Operator) -> DataFilter:
+    if isinstance(operator, Filtered):
+        return operator.data_filter()
+    gain = largest_eigenvalue(operator.normal, operator.image_shape)
+    return DataFilter(np.array(1 / gain), np.multiply)
+
+
+@inlined
+def _project(a: float, b: float, c: float, radius: float) -> tuple[float, float, float]:
+    kept = radius / max(np.sqrt(a * a + b * b + c * c), radius)
+    return kept * a, kept * b, kept * c
+
+
+@kernel
+def _dual_step(
+    start: int, stop: int, dual: Array, image: Array, steps: Array, radius: float
+) -> None:
+    """dual += the image's differences times `steps`, projected back onto the ball."""
+    depth, height, width = image.shape
+    by_z, by_y, by_x = steps[0], steps[1], steps[2]
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        here, behind = image[z, y], image[min(z + 1, depth - 1), y]
+        below, right = image[z, min(y + 1, height - 1)], here[1:]
+        p, q, r = dual[0, z, y], dual[1, z, y], dual[2, z, y]
+        for x in range(width - 1):
+            p[x], q[x], r[x] = _project(
+                p[x] + by_z * (behind[x] - here[x]),
+                q[x] + by_y * (below[x] - here[x]),
+                r[x] + by_x * (right[x] - here[x]),
+                radius,
+            )
+        a, b = p[-1] + by_z * (behind[-1] - here[-1]), q[-1] + by_y * (below[-1] - here[-1])
+        p[-1], q[-1], _ = _project(a, b, r[-1], radius)
+
+
+@kernel
+def _primal_step(
+    start: int, stop: int, image: Array, target: Array, dual: Array, steps: Array, bounds: Array
+) -> None:
+    """image = target + the dual field's divergence times `steps`, within the bounds."""
+    _, height, width = image.shape
+    by_z, by_y, by_x, low, high = steps[0], steps[1], steps[2], bounds[0], bounds[1]
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        # The field is zero across the border, so an index of -1 finds the zero that is wanted.
+        p, q, r = dual[0, z, y], dual[1, z, y], dual[2, z, y]
+        front, above, out, given = dual[0, z - 1, y], dual[1, z, y - 1], image[z, y], target[z, y]
+        for x in range(width):
+            out[x] = given[x] + by_z * (p[x] - front[x]) + by_y * (q[x] - above[x]) + by_x * r[x]
+        out[0], later = min(max(out[0], low), high), out[1:]
+        for x in range(width - 1):
+            later[x] = min(max(later[x] - by_x * r[x], low), high)
+
+
+@kernel
+def _variation(start: int, stop: int, image: Array, steps: Array) -> float:
+    depth, height, width = image.shape
+    total = 0.0
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        here, behind = image[z, y], image[min(z + 1, depth - 1), y]
+        below, part = image[z, min(y + 1, height - 1)], image.dtype.type(0)
+        for x in range(width):
+            a, b = steps[0] * (behind[x] - here[x]), steps[1] * (below[x] - here[x])
+            c = steps[2] * (here[min(x + 1, width - 1)] - here[x])
+            part += np.sqrt(a * a + b * b + c * c)
+        total += part
+    return total
+
+
+class _Denoiser:
+    """The proximal map of TV within the bounds, by projected gradient steps on its dual."""
+
+    def __init__(self, problem: Problem, start: Array) -> None:
+        (term,) = problem.regularizers
+        assert isinstance(term.transform, Gradient)
+        self.image = np.empty_like(start)
+        self._volume, steps = as_volume(self.image)[0], term.transform.steps
+        self._dual = np.zeros((3, *self._volume.shape), start.dtype)
+        self._steps = np.array((0,) * (3 - len(steps)) + steps, start.dtype)
+        self._bounds = np.array(problem.bounds or (-math.inf, math.inf), start.dtype)
+        self.weight = max(term.weight, 1e-18)
+
+    def _over_lines(self, function: Callable[..., float | None], *arguments: object) -> list[float]:
+        depth, height, width = self._volume.shape
+        return spread(function, depth * height, width, *arguments)  # type: ignore[arg-type]
+
+    def __call__(self, target: Array, step: float) -> None:
+        primal = self._volume, as_volume(target)[0], self._dual, step * self._steps, self._bounds
+        # Stable below 2 over the squared norm of the gradient.
+        dual_steps = self._steps * (1.9 / (4 * step * float(np.sum(self._steps**2))))
+        radius = self.image.dtype.type(self.weight)
+        self._over_lines(_primal_step, *primal)
+        for _ in range(_DENOISING_STEPS):
+            self._over_lines(_dual_step, self._dual, self._volume, dual_steps, radius)
+            self._over_lines(_primal_step, *primal)
+
+    def value(self) -> float:
+        return self.weight * sum(self._over_lines(_variation, self._volume, self._steps))
+
+
+def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
+    operator, data, weights = problem.operator, problem.data, problem.weights
+    response, filtered = _filter_of(operator)
+    response = response.astype(start.dtype)
+    denoiser, anchor = _Denoiser(problem, start), problem.clip(start).copy()
+    image, seen, dual = denoiser.image, operator.forward(anchor), np.zeros_like(data)
+    # A weight w below 1 is an unknown e beside the residual r:
+    # w r^2 is the least value of (r + e)^2 + e^2 w / (1 - w).
+    if weights is not None:
+        slack = np.zeros_like(data)
+        response *= 1 - _SLACK_SHARE
+
+    def energy() -> Energy:
+        return Energy(problem.fidelity.value(predicted, data, weights), denoiser.value())
+
+    for iteration in count():
+        reach = max(_FIRST_STEP * _DECAY**iteration, _LAST_STEP)
+        step = float(np.clip(reach / denoiser.weight, *_STEP_RANGE * response.max()))
+        moved = operator.adjoint(dual)
+        moved *= -step
+        add_scaled(moved, 1, anchor)
+        denoiser(moved, step)
+        np.subtract(image, anchor, out=moved)
+        add_scaled(anchor, _RELAXATION, moved)
+        change = relative_change(norm(moved), norm(image))
+        del moved
+
+        predicted = operator.forward(image)
+        residual = 2 * predicted - seen - data - dual
+        add_scaled(seen, _RELAXATION, predicted - seen)
+        if weights is not None:
+            rate = _SLACK_SHARE * step / float(response.max())
+            move = (slack - rate * dual) * (1 - weights) / (1 - weights + rate * weights) - slack
+            residual += slack + 2 * move
+            add_scaled(slack, _RELAXATION, move)
+        add_scaled(dual, _RELAXATION, filtered(residual, response / (step + response)))
+        yield Step(image, may_stop=reach == _LAST_STEP, change=change, energy=energy)
