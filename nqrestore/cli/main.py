@@ -6,6 +6,7 @@ Modules here import the pipeline only inside a command, so that --help needs not
 import gc
 import os
 import sys
+import threading
 import warnings
 from typing import Any
 
@@ -15,6 +16,8 @@ from nqrestore.cli import compare, configs, ct, info, listing, mri, pictures, to
 from nqrestore.cli.exit_codes import BAD_INPUT, INTERRUPTED
 from nqrestore.errors import OUT_OF_MEMORY, InputError
 from nqrestore.version import __version__
+
+_START_UP_SECONDS = 3
 
 
 class _Commands(click.Group):
@@ -73,6 +76,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic's plug-ins reads every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Importing makes many objects and no garbage, and a small job is over before any piles up.
+    gc.disable()
+    timer = threading.Timer(_START_UP_SECONDS, gc.enable)
+    timer.daemon = True
+    timer.start()
     try:
         cli(prog_name="nqrestore")
     finally:

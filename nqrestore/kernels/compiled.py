@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from nqrestore.kernels.loading import load_lightly
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
@@ -59,9 +61,11 @@ def inlined(function: Function) -> Function:
 
 def _cached(function: Function, **options: bool) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:
         return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    load_lightly(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def available_threads() -> int:
