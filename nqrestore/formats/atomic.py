@@ -4,6 +4,7 @@ import errno
 import gzip
 import hashlib
 import os
+import re
 import secrets
 import shutil
 from collections import defaultdict
@@ -13,6 +14,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from nqrestore.errors import InputError
+from nqrestore.formats.names import is_zarr
+
+#: The name of each file of a DICOM series, by which an earlier output is known.
+SERIES_FILE = "nqrestore-{:05}.dcm"
+_SERIES_ENTRY = re.compile(r"nqrestore-\d+\.dcm")
+_ZARR_ENTRY = re.compile(r"\.zattrs|\.zgroup|0")
+_DESKTOP_FILES = (".DS_Store", "Thumbs.db")
 
 
 @contextmanager
@@ -48,12 +56,32 @@ def replacing_gzipped(path: Path) -> Iterator[BinaryIO | gzip.GzipFile]:
             yield file
 
 
-def check_replaceable(path: Path) -> None:
-    """Refuse a path that `replacing` could not write, leaving nothing behind."""
+@contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """The same for a folder, which may only take the place of an empty one or an earlier output."""
     with _writing(path):
-        target = _target(path)
-        folder = next(parent for parent in target.parents if parent.exists())
-        _create_temporary(folder, target).unlink()
+        target = _target_folder(path)
+        temporary, earlier = (_temporary_name(target.parent, target) for _ in range(2))
+        temporary.mkdir(parents=True)
+        try:
+            yield temporary
+            if target.exists():
+                shutil.copymode(target, temporary)
+                target.rename(earlier)
+            temporary.rename(target)
+        finally:
+            if earlier.exists() and not target.exists():
+                earlier.rename(target)
+            for leftover in (temporary, earlier):
+                shutil.rmtree(leftover, ignore_errors=True)
+
+
+def check_replaceable(path: Path, *, folder: bool = False) -> None:
+    """Refuse a file or folder that could not be written, leaving nothing behind."""
+    with _writing(path):
+        target = _target_folder(path) if folder else _target(path)
+        existing = next(parent for parent in target.parents if parent.exists())
+        _create_temporary(existing, target).unlink()
 
 
 def remove_leftovers(paths: Iterable[Path]) -> None:
@@ -66,7 +94,7 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
         for leftover in folder.glob(".nqrestore-*.tmp"):
             if leftover.name.rpartition("-")[0] in wanted:
                 with suppress(OSError):
-                    leftover.unlink()
+                    shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
 
 
 def _target(path: Path) -> Path:
@@ -80,6 +108,26 @@ def _target(path: Path) -> Path:
     return target
 
 
+def _target_folder(path: Path) -> Path:
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_dir():
+        raise InputError(f"Cannot write {path}: it is a file, and the output is a folder.")
+    if target == Path.cwd():
+        raise InputError(f"Cannot write {path}: it is the working folder. Name a new one.")
+    own = _ZARR_ENTRY if path.suffix.lower() == ".zarr" and is_zarr(target) else _SERIES_ENTRY
+    for entry in sorted(target.iterdir()) if target.exists() else ():
+        if not own.fullmatch(entry.name) and entry.name not in _DESKTOP_FILES:
+            raise InputError(
+                f"Cannot write {path}: the folder would be replaced, and it holds {entry.name}. "
+                "Name a new or empty folder."
+            )
+    return target
+
+
+def _temporary_name(folder: Path, target: Path) -> Path:
+    return folder / f"{_mark(target)}-{secrets.token_hex(4)}.tmp"
+
+
 def _mark(target: Path) -> str:
     # A hash, because the name itself may already be as long as the file system allows.
     return f".nqrestore-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}"
@@ -87,7 +135,7 @@ def _mark(target: Path) -> str:
 
 def _create_temporary(folder: Path, target: Path) -> Path:
     # Not tempfile, whose files only their owner may read.
-    temporary = folder / f"{_mark(target)}-{secrets.token_hex(4)}.tmp"
+    temporary = _temporary_name(folder, target)
     temporary.touch(exist_ok=False)
     return temporary
 

@@ -1,48 +1,55 @@
 """FITS images. Rows keep the file's order, so that pixel coordinates and the WCS stay valid."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
-from nqrestore import __version__
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing_gzipped
+from nqrestore.formats.carried import TITLES
+from nqrestore.formats.fits_wcs import read_spacing, regrid, write_spacing
+from nqrestore.formats.geometry import MILLIMETRES
+from nqrestore.formats.meaning import ValueScale
 from nqrestore.formats.members import Member
-from nqrestore.formats.picture import Picture, picture_from_array
+from nqrestore.formats.picture import Picture, arranged, calibrated, picture_from_array
+from nqrestore.formats.quiet import quietly
+from nqrestore.version import __version__
 
 # Cards that describe how the input was stored, and would be false of the output.
 _STALE = ("BLANK", "BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
-_GRID_CARD = re.compile(r"(CRPIX|CDELT|CD\d_)(\d)[A-Z]?")
+_MOSAIC_CARDS = ("BAYERPAT", "COLORTYP", "XBAYROFF", "YBAYROFF")
+_MOSAICS = ("RGGB", "GRBG", "GBRG", "BGGR")
 _COMPANIONS = re.compile(r"(ERR|DQ|VAR|IVAR|WHT|WEIGHT|MASK|UNCERT)", re.IGNORECASE)
 
 
 @contextmanager
-def _images(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
-    """The image units by name, or by index where the name does not tell them apart."""
-    with warnings.catch_warnings(), path.open("rb") as file:
-        warnings.simplefilter("ignore")  # Most real headers bend the standard somewhere.
-        with fits.open(file, memmap=False, ignore_missing_end=True) as units:
-            names = [unit.name for unit in units]
-            images = {
-                unit.name if unit.name and names.count(unit.name) == 1 else str(index): unit
-                for index, unit in enumerate(units)
-                if unit.is_image and unit.shape
-            }
-            yield images, units[0]
+def _units(path: Path) -> Iterator[dict[str, Any]]:
+    """The units by name, or by index where the name does not tell them apart."""
+    with path.open("rb") as file, fits.open(file, memmap=False, ignore_missing_end=True) as units:
+        names = [unit.name for unit in units]
+        yield {
+            unit.name if unit.name and names.count(unit.name) == 1 else str(index): unit
+            for index, unit in enumerate(units)
+        }
+
+
+def _is_image(unit: Any) -> bool:
+    return bool(unit.is_image and unit.shape)
 
 
 def list_fits(path: Path) -> dict[str, Member]:
     """The images. Error and quality planes are read only when they are named."""
-    with _images(path) as (images, _):
+    with _units(path) as units:
         return {
             name: Member(unit.shape, _type(unit), auxiliary=bool(_COMPANIONS.match(name)))
-            for name, unit in images.items()
+            for name, unit in units.items()
+            if _is_image(unit)
         }
 
 
@@ -53,13 +60,38 @@ def _type(unit: Any) -> str:
 
 def read_fits(path: Path, member: str) -> Picture:
     """One image in physical values, with blank pixels as NaN."""
-    with _images(path) as (images, primary):
-        unit = images[member]
+    with _units(path) as units:
+        unit, primary = units.pop(member), next(iter(units.values()), None)
         pixels, header = unit.data, unit.header.copy(strip=True)
-        if unit is not primary:
+        if isinstance(primary, fits.PrimaryHDU):
             header.extend(primary.header, strip=True, unique=True)
+        others = [name for name, each in units.items() if not each.is_image or each.shape]
     picture = picture_from_array(pixels, _axes(header, pixels.ndim))
-    return Picture(picture.pixels, picture.axes, headers={"fits": (header, pixels.shape)})
+    spacing, length = read_spacing(header, picture.axes)
+    unread = (f"the FITS units {' and '.join(others)}",) if others else ()
+    return replace(
+        picture,
+        spacing=spacing,
+        unit=length if spacing else None,
+        headers={"fits": (header, pixels.shape), "unread": unread},
+        values=ValueScale(unit=str(header.get("BUNIT", "")) or None),
+        transfer=None if "c" in picture.axes else "linear",
+        mosaic=_mosaic(header, picture),
+    )
+
+
+def _mosaic(header: Any, picture: Picture) -> str | None:
+    """The pattern at the first pixel, as capture programs for colour cameras record it."""
+    pattern = str(header.get("BAYERPAT", header.get("COLORTYP"))).strip().upper()
+    if (
+        pattern not in _MOSAICS
+        or picture.sizes.get("k") == 3
+        or not picture.axes.endswith("yx")
+        or set(picture.axes) & set("zc")
+    ):
+        return None  # Programs leave the card in when they develop the picture to three planes.
+    shifts = [int(header.get(f"{letter}BAYROFF", 0)) for letter in "YX"]
+    return "".join(np.roll(np.reshape(list(pattern), (2, 2)), shifts, (0, 1)).flat)
 
 
 def _axes(header: Any, rank: int) -> str:
@@ -76,29 +108,35 @@ def check_fits(path: Path, template: Picture) -> None:
         raise InputError(f"Cannot write {path}: .fz is only read. Use .fits or .fits.gz.")
 
 
-def write_fits(path: Path, picture: Picture) -> None:
+def write_fits(path: Path, picture: Picture) -> list[str]:
     """Write one image under the input's header, with a line of history."""
-    pixels = picture.pixels
-    header, shape = picture.headers.get("fits", (fits.Header(), pixels.shape))
+    picture = calibrated(picture)
+    header, shape = picture.headers.get("fits", (fits.Header(), ()))
     header = header.copy()
-    for key in (*_STALE, "NQAXES"):
+    if picture.described and not shape:
+        picture = arranged(picture, "tzkcyx")
+    elif picture.axes.endswith("yxc") and shape[-1:] != (
+        3,
+    ):  # Viewers take the first two axes for the picture.
+        picture = arranged(picture, "cyx")
+    stale = [*_STALE, "NQAXES", *(() if picture.mosaic else _MOSAIC_CARDS)]
+    for key in stale + ["BUNIT"] * ("labels" in picture.headers):
         header.remove(key, ignore_missing=True, remove_all=True)
-    _regrid(header, [new / old for old, new in zip(shape, pixels.shape, strict=False)][::-1])
+    pixels = picture.pixels
+    sides = zip(reversed(shape), reversed(pixels.shape), strict=False)
+    regrid(header, {axis: new / old for axis, (old, new) in enumerate(sides, 1)})
+    placed = "CTYPE1" in header and not read_spacing(header, picture.axes)[0]
+    if not placed:
+        write_spacing(header, picture)
+    if picture.values.unit and picture.values.unit.isascii():
+        header["BUNIT"] = picture.values.unit
+    if picture.described and not shape and "nifti" not in picture.headers:
+        header["ROWORDER"] = "TOP-DOWN"
     if picture.axes != _axes({}, pixels.ndim):
         header["NQAXES"] = (picture.axes, "axes, slowest first")
     header.add_history(f"Restored with nqrestore {__version__}")
-    with warnings.catch_warnings(action="ignore"), replacing_gzipped(path) as file:
+    with quietly(), replacing_gzipped(path) as file:
         unit = fits.PrimaryHDU(np.ascontiguousarray(pixels), header)
         unit.writeto(file, output_verify="silentfix+ignore")
-
-
-def _regrid(header: Any, factors: list[float]) -> None:
-    """Keep the linear world coordinates true on a grid that is finer by a factor on each axis."""
-    for key in header:
-        match = _GRID_CARD.fullmatch(key)
-        if match is None or not 1 <= int(match[2]) <= len(factors):
-            continue
-        factor = factors[int(match[2]) - 1]
-        if factor != 1:
-            value = header[key]
-            header[key] = (value - 0.5) * factor + 0.5 if match[1] == "CRPIX" else value / factor
+    has_length = picture.unit in MILLIMETRES and not placed
+    return [TITLES["spacing"]] if picture.spacing and not has_length else []

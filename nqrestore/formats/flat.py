@@ -1,8 +1,4 @@
-"""What the formats for display share: interleaved samples, orientation and print resolution.
-
-Their common headers are `icc` (a colour profile), `exif`, `dpi` (x then y) and `inverted` (the
-lowest value shows as white).
-"""
+"""What the formats for display share: interleaved samples, orientation and print resolution."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nqrestore.errors import InputError, warn
+from nqrestore.errors import InputError
 from nqrestore.formats.geometry import MILLIMETRES
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.meaning import JpegBlocks
@@ -48,10 +44,12 @@ def grey_if_plain(samples: Array) -> Array:
     return np.delete(samples, [1, 2], axis=-1) if plain else samples
 
 
-def without_alpha(path: Path, picture: Picture) -> Picture:
-    if picture.alpha is not None:
-        warn(f"{path} holds no alpha, so it was left out. Use .png or .tif to keep it.")
-    return replace(picture, alpha=None)
+def srgb_levels(linear: Array) -> Array:
+    """16-bit linear light as the 8-bit levels of sRGB."""
+    light = np.linspace(0, 1, 2**16)
+    curve = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    levels: Array = np.rint(255 * curve).astype(np.uint8)
+    return levels.take(np.rint(linear).astype(np.int32), mode="clip")
 
 
 def to_samples(picture: Picture) -> Array:
@@ -61,12 +59,13 @@ def to_samples(picture: Picture) -> Array:
         return np.ascontiguousarray(pixels)
     colours = pixels if pixels.ndim > alpha.ndim else pixels[..., None]
     if alpha.dtype != pixels.dtype:
-        opacity = alpha * (_opaque(pixels) / _opaque(alpha))
+        opacity = alpha * (opaque(pixels) / opaque(alpha))
         alpha = (opacity if pixels.dtype.kind == "f" else opacity.round()).astype(pixels.dtype)
     return np.concatenate([colours, alpha[..., None]], axis=-1)
 
 
-def _opaque(array: Array) -> int:
+def opaque(array: Array) -> int:
+    """The value of full opacity, or of white."""
     return int(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1
 
 
@@ -105,23 +104,12 @@ def _turned_blocks(blocks: JpegBlocks, swap: bool, row: int, column: int) -> Jpe
     return replace(blocks, offset=(row % height, column % width))
 
 
-def split_exif(exif: bytes | None) -> tuple[object, bytes | None]:
-    """The orientation in EXIF data, and the data without it. Damaged data is dropped."""
-    if not exif:
-        return None, None
-    from PIL import Image
-
-    tags, orientation = Image.Exif(), None
-    try:
-        tags.load(exif)
-        orientation = tags.pop(ORIENTATION_TAG, None)
-        return orientation, exif if orientation is None else tags.tobytes()
-    except Exception:  # Pillow raises many types here, and none is a reason to refuse the pixels.
-        return orientation, None
-
-
 def flattened(path: Path, picture: Picture) -> Picture:
     """The picture with axes yx or yxc, or an error if it is more than one grey or RGB picture."""
+    if picture.headers.get("rgb_first") and picture.sizes.get("c", 0) > 3:
+        colours = picture.pixels[(*[slice(None)] * picture.axes.index("c"), slice(3))]
+        unread = (*picture.headers.get("unread", ()), "channels beyond RGB")
+        picture = replace(picture, pixels=colours, headers={**picture.headers, "unread": unread})
     ordered = arranged(picture, SPATIAL + "c")
     long = {letter: size for letter, size in ordered.sizes.items() if size > 1}
     others = [letter for letter in long if letter not in SPATIAL]

@@ -11,6 +11,7 @@ from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.limits import needing_extras
 from nqrestore.formats.members import Member
+from nqrestore.formats.notes import NOTES, notes_of, with_notes
 from nqrestore.formats.picture import SPATIAL, Picture
 from nqrestore.kernels.arrays import Array
 
@@ -95,7 +96,8 @@ def read_hdf5(path: Path, member: str) -> Array | Picture:
             steps = zip(axes, np.ravel(attributes.get("spacing", ())), strict=False)
             spacing = {letter: float(step) for letter, step in steps if step > 0}
             unit = text_of(attributes.get("unit")) or None
-            return Picture(values, axes, spacing=spacing, unit=unit)
+            picture = Picture(values, axes, spacing=spacing, unit=unit)
+            return with_notes(picture, attributes.get(NOTES))
         voxel = np.ravel(attributes.get("element_size_um", ())).tolist()
         if len(voxel) == values.ndim == 3 and min(voxel) > 0:
             return Picture(values, SPATIAL, None, dict(zip(SPATIAL, voxel, strict=True)), "um")
@@ -123,4 +125,5 @@ def _create(file: Any, template: Picture) -> Any:
         dataset.attrs["spacing"] = [template.spacing.get(letter, 0.0) for letter in template.axes]
     if template.unit:
         dataset.attrs["unit"] = template.unit
+    dataset.attrs.update(notes_of(template))
     return dataset

@@ -17,7 +17,8 @@ from nqrestore.formats.picture import Picture
 from nqrestore.kernels.arrays import Array
 
 _MAX_CLASSIC_BYTES = 2**31
-_NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
+_FLOAT_CLASSES = ("double", "single")
+_NUMERIC_CLASSES = (*_FLOAT_CLASSES, "logical", "int", "uint")
 
 
 def read_variables(path: Path) -> dict[str, Any]:
@@ -86,17 +87,31 @@ def _classic_variables(path: Path, only: str | None = None) -> dict[str, Any]:
                 kinds[name] = kind
                 check_size(path, () if kind == "sparse" else shape)
         values = scipy.io.loadmat(file, variable_names=list(kinds))
-    return {name: _classic_value(values[name], kind) for name, kind in kinds.items()}
+        # Only this way of loading tells the class of what is nested, but it drops imaginary parts.
+        nested = [name for name, kind in kinds.items() if kind in ("struct", "cell")]
+        classed = scipy.io.loadmat(file, variable_names=nested, mat_dtype=True) if nested else {}
+    floats = {name: np.zeros(0, kind) for name, kind in kinds.items() if kind in _FLOAT_CLASSES}
+    models = floats | {name: _classic_value(classed[name]) for name in nested}
+    return {name: _in_class(_classic_value(values[name]), models.get(name)) for name in kinds}
 
 
-def _classic_value(value: Any, kind: str = "") -> Any:
+def _in_class(value: Any, model: Any) -> Any:
+    """MATLAB saves whole-numbered floats as integers, which is not their depth."""
+    if isinstance(value, dict) and isinstance(model, dict):
+        return {name: _in_class(child, model[name]) for name, child in value.items()}
+    if isinstance(value, np.ndarray) and isinstance(model, np.ndarray):
+        whole = value.dtype.kind in "iu" and model.dtype.kind == "f"
+        return value.astype(model.dtype) if whole else value
+    return value
+
+
+def _classic_value(value: Any) -> Any:
     if sparse.issparse(value):
         return sparse.csr_array(value)
     if type(value) is not np.ndarray or value.size == 0:
         return None
     if value.dtype.kind in "biufc":
-        # MATLAB saves whole-numbered doubles as integers, which is not their depth.
-        return value.astype(float) if kind == "double" and value.dtype.kind in "iu" else value
+        return value
     if value.dtype.kind == "U":
         return "\n".join(value.ravel())
     if fields := value.dtype.names:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from nqrestore.errors import InputError, suggest
+from nqrestore.errors import InputError, suggest, warn
 from nqrestore.formats.limits import check_size, describe_shape
 
 _MOST_LISTED = 12
@@ -18,6 +18,8 @@ class Member(NamedTuple):
     sparse: bool = False
     #: Whether it accompanies the data, as an error map does, and so is read only by name.
     auxiliary: bool = False
+    #: Whether it is read, with a warning, when there are several and none is named.
+    default: bool = False
 
     @property
     def rank(self) -> int:
@@ -56,6 +58,13 @@ def _only_candidate(path: Path, members: Mapping[str, Member]) -> str:
         return names[0]
     listed = [f"{name} ({describe_shape(members[name].shape)})" for name in names[:_MOST_LISTED]]
     more = " and more" if len(names) > _MOST_LISTED else ""
+    for name in names:
+        if members[name].default:
+            warn(
+                f"{path} holds several images: {', '.join(listed)}{more}. The first is read. "
+                f"Name another as in {path}:{names[-1]}"
+            )
+            return name
     raise InputError(
         f"{path} holds several arrays: {', '.join(listed)}{more}. Name one, as in {path}:{names[0]}"
     )

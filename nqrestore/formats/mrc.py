@@ -7,9 +7,9 @@ import numpy as np
 
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.geometry import Placement, length_ratio, vector
+from nqrestore.formats.geometry import Placement, vector
 from nqrestore.formats.limits import check_size, describe_shape
-from nqrestore.formats.picture import Picture, arranged
+from nqrestore.formats.picture import Picture, arranged, calibrated, in_unit
 
 _NANOMETRES = 0.1  # In one angstrom, the format's unit.
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali")
@@ -56,15 +56,15 @@ def check_mrc(path: Path, template: Picture) -> None:
 
 def write_mrc(path: Path, picture: Picture) -> None:
     """Write a volume or a stack of images, with its voxel size and origin."""
-    picture = arranged(picture, "zyx")
+    picture = arranged(calibrated(picture), "zyx")
     pixels = picture.pixels
     if pixels.dtype not in _DEPTHS:
         pixels = pixels.astype(np.complex64 if np.iscomplexobj(pixels) else np.float32)
-    angstroms = length_ratio(picture.unit, "nm") / _NANOMETRES
+    picture = in_unit(picture, "nm")
     with replacing(path) as temporary, mrcfile.new(temporary, overwrite=True) as file:
         file.set_data(np.ascontiguousarray(pixels))
         if pixels.ndim == 3 and "z" not in picture.axes:
             file.set_image_stack()
-        file.voxel_size = tuple(angstroms * picture.spacing.get(letter, 0) for letter in "xyz")
+        file.voxel_size = tuple(picture.spacing.get(letter, 0) / _NANOMETRES for letter in "xyz")
         if picture.placement and not picture.placement.patient:
-            file.header.origin = tuple(angstroms * at for at in picture.placement.origin)
+            file.header.origin = tuple(at / _NANOMETRES for at in picture.placement.origin)

@@ -4,7 +4,10 @@ import os
 import re
 from pathlib import Path
 
-_MEMBER = re.compile(r"(.+\.(?:npz|mat|h5|hdf5?|he5|nxs?|mrd|fits?|fts|fz|gz)):(.+)", re.IGNORECASE)
+_MEMBER = re.compile(
+    r"(.+\.(?:npz|mat|h5|hdf5?|he5|nxs?|mrd|fits?|fts|fz|gz|lif)):(.+)", re.IGNORECASE
+)
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def split_name(name: str | Path) -> tuple[Path, str | None]:
@@ -20,9 +23,19 @@ def is_bart(path: Path) -> bool:
     return path.suffix.lower() in (".cfl", ".hdr")
 
 
+def is_zarr(path: Path) -> bool:
+    return any(os.path.isfile(path / name) for name in _ZARR_MARKS)  # noqa: PTH113
+
+
 def files_of(path: Path) -> list[Path]:
-    """Both halves of a BART pair, or else the file alone."""
-    return [path.with_suffix(".hdr"), path.with_suffix(".cfl")] if is_bart(path) else [path]
+    """The header and the data of a BART or Analyze pair, or else the file alone."""
+    if not is_bart(path) and path.suffix.lower() != ".img":
+        return [path]
+    header, bart, analyze = (path.with_suffix(suffix) for suffix in (".hdr", ".cfl", ".img"))
+    is_analyze = path == analyze or (
+        path == header and os.path.lexists(analyze) and not os.path.lexists(bart)
+    )
+    return [header, analyze if is_analyze else bart]
 
 
 def natural_order(name: str | Path) -> tuple[list[str | int], str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.flat import from_samples, without_alpha
+from nqrestore.formats.flat import from_samples
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.picture import Picture
 from nqrestore.kernels.arrays import Array
@@ -44,7 +44,7 @@ def read_netpbm(path: Path) -> Picture:
 
 def write_netpbm(path: Path, picture: Picture) -> None:
     """Write binary PGM or PPM, keeping the input's maximum level if the values stay within it."""
-    pixels = without_alpha(path, picture).pixels
+    pixels = picture.pixels
     top = np.iinfo(pixels.dtype).max
     maximum = picture.headers.get("maximum", top)
     if pixels.max() > maximum or (maximum > 255) != (top > 255):

@@ -11,20 +11,15 @@ from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, WebPImag
 
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.flat import (
-    dots_per_inch,
-    flattened,
-    from_samples,
-    grey_if_plain,
-    split_exif,
-    to_samples,
-    upright,
-    without_alpha,
-)
+from nqrestore.formats.carried import TITLES
+from nqrestore.formats.catalog import output_format
+from nqrestore.formats.flat import dots_per_inch, flattened, grey_if_plain, to_samples
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.meaning import JpegBlocks
+from nqrestore.formats.photo_metadata import oriented, photograph, with_headers
 from nqrestore.formats.picture import Picture
 
+# Not `Image.open`, whose limit on pixels is a global and would refuse large scans.
 _DECODERS: dict[bytes, Callable[[Path], Image.Image]] = {
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
     b"RI": WebPImagePlugin.WebPImageFile,
@@ -35,43 +30,42 @@ _LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383, "GIF": 65535, "BMP": 2**31 - 1}
 _SETTINGS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 98, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True},
+    "AVIF": {"quality": 100, "subsampling": "4:4:4"},
 }
+# What fits in a JPEG segment.
+_SEGMENT_BYTES = {"exif": 65533, "xmp": 65504, "comment": 65533}
+_IPTC_RESOURCE = 0x0404
 
 
 def read_photo(path: Path) -> Picture:
     """The picture the right way up, in grey or RGB."""
-    with _open(path) as image:
-        check_size(path, (image.height, image.width, len(image.getbands())))
-        return _picture(path, image)
-
-
-def _open(path: Path) -> Image.Image:
-    """Not through `Image.open`, whose limit on pixels is a global and would refuse large scans."""
     with path.open("rb") as file:
         start = file.read(2)
     if start not in _DECODERS:
         raise ValueError("it does not start like one")
-    return _DECODERS[start](path)
+    with _DECODERS[start](path) as image:
+        check_frames(path, image)
+        grey = image.mode in ("1", "L", "LA")
+        mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
+        samples = np.array(image if image.mode == mode else image.convert(mode))
+        if image.mode == "P":
+            samples = grey_if_plain(samples)
+        info = {str(key): value for key, value in image.info.items()}
+        if image.mode == "CMYK":  # A profile for inks does not describe the RGB that they became.
+            info["icc_profile"] = None
+        unread = {
+            "IPTC": _IPTC_RESOURCE in info.get("photoshop", ()),
+            "further images": "mp" in info,
+        }
+        picture = replace(photograph(samples, info, "srgb"), jpeg=_blocks(image))
+    return oriented(with_headers(picture, unread=tuple(filter(unread.get, unread))))
 
 
-def _picture(path: Path, image: Image.Image) -> Picture:
+def check_frames(path: Path, image: Image.Image) -> None:
+    """Refuse an open image that is too large, and warn of an animation."""
+    check_size(path, (image.height, image.width, len(image.getbands())))
     if getattr(image, "is_animated", False):
         warn(f"{path} is animated, and only its first frame is read.")
-    grey = image.mode in ("1", "L", "LA")
-    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
-    samples = np.array(image if image.mode == mode else image.convert(mode))
-    if image.mode == "P":
-        samples = grey_if_plain(samples)
-    orientation, exif = split_exif(image.info.get("exif"))
-    dpi = tuple(float(dots) for dots in image.info.get("dpi", ()))
-    headers = {
-        # A profile for inks does not describe the RGB that they became.
-        "icc": None if image.mode == "CMYK" else image.info.get("icc_profile"),
-        "exif": exif,
-        "dpi": dpi if all(dots > 0 for dots in dpi) else None,
-    }
-    picture = replace(from_samples(samples, headers), transfer="srgb", jpeg=_blocks(image))
-    return upright(picture, orientation)
 
 
 def _blocks(image: Any) -> JpegBlocks | None:
@@ -88,7 +82,7 @@ def _blocks(image: Any) -> JpegBlocks | None:
 
 def check_photo(path: Path, template: Picture) -> None:
     """Refuse a picture that is too wide or too tall for the format."""
-    longest = _LONGEST_SIDE[_pillow_format(path)]
+    longest = _LONGEST_SIDE[output_format(path).title.upper()]
     if max(flattened(path, template).pixels.shape) > longest:
         raise InputError(
             f"Cannot write {path}: the format holds at most {longest} pixels a side. "
@@ -96,24 +90,22 @@ def check_photo(path: Path, template: Picture) -> None:
         )
 
 
-def write_photo(path: Path, picture: Picture) -> None:
+def write_photo(path: Path, picture: Picture) -> list[str]:
     """Write with as little loss as the format allows."""
-    name = _pillow_format(path)
-    if name != "WEBP":
-        picture = without_alpha(path, picture)
-    dpi = dots_per_inch(picture)
-    metadata = {
-        "icc_profile": picture.headers.get("icc"),
-        "exif": picture.headers.get("exif"),
-        "dpi": dpi if dpi and max(dpi) < 2**16 else None,
-    }
+    return save_photo(path, picture, output_format(path).title.upper())
+
+
+def save_photo(path: Path, picture: Picture, name: str) -> list[str]:
+    """Write a format by Pillow's name for it, and return the metadata that was too long for it."""
+    headers, dpi = picture.headers, dots_per_inch(picture)
+    limits = _SEGMENT_BYTES if name == "JPEG" else {}
+    too_long = [key for key, limit in limits.items() if len(headers.get(key, b"")) > limit]
+    metadata = {key: headers.get(key) for key in _SEGMENT_BYTES if key not in too_long}
+    metadata |= {"icc_profile": headers.get("icc"), "dpi": dpi and max(dpi) < 2**16 and dpi}
     options = {key: value for key, value in metadata.items() if value} | _SETTINGS.get(name, {})
     # Through memory, because Pillow does not notice when a full disk cuts its last write short.
     encoded = io.BytesIO()
     Image.fromarray(to_samples(picture)).save(encoded, name, **options)
     with replacing(path) as temporary:
         temporary.write_bytes(encoded.getbuffer())
-
-
-def _pillow_format(path: Path) -> str:
-    return Image.registered_extensions()[path.suffix.lower()]
+    return [TITLES[key] for key in too_long]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from nqrestore.errors import InputError
-from nqrestore.formats.geometry import Placement
+from nqrestore.formats.geometry import Placement, length_ratio, vector
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.meaning import JpegBlocks, Optics, Transfer, ValueScale
 from nqrestore.kernels.arrays import Array, Shape
@@ -45,6 +45,8 @@ class Picture:
     jpeg: JpegBlocks | None = None
     #: What made it, by DICOM's code, such as MR or CT.
     modality: str | None = None
+    #: For a sensor's Bayer mosaic: the colours of its first 2 x 2 pixels, such as RGGB.
+    mosaic: str | None = None
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -87,9 +89,13 @@ def with_axes(picture: Picture, axes: str) -> Picture:
         picture = replace(picture, pixels=planes, alpha=None)
     axes = _checked_axes(axes, picture.pixels.shape)
     renamed = dict(zip(picture.axes, axes, strict=True))
+    if "z" not in picture.axes + axes:
+        renamed["z"] = "z"  # A single slice keeps its thickness and its normal.
     spacing = {renamed[old]: step for old, step in picture.spacing.items() if old in renamed}
     placement = picture.placement and picture.placement.renamed(renamed)
-    return replace(picture, axes=axes, spacing=spacing, placement=placement)
+    is_flat = axes.endswith("yx") and not set(axes) & set("zc")
+    mosaic = picture.mosaic if is_flat else None
+    return replace(picture, axes=axes, spacing=spacing, placement=placement, mosaic=mosaic)
 
 
 def with_pixels(picture: Picture, pixels: Array) -> Picture:
@@ -111,6 +117,16 @@ def with_pixels(picture: Picture, pixels: Array) -> Picture:
     )
 
 
+def calibrated(picture: Picture) -> Picture:
+    """The picture with its slope and offset applied, for a format that has no place for them."""
+    scale = picture.values
+    if scale.is_identity:
+        return picture
+    pixels = picture.pixels.astype(np.result_type(picture.pixels, np.float32))
+    pixels = pixels * scale.slope + scale.offset
+    return replace(picture, pixels=pixels, values=ValueScale(unit=scale.unit))
+
+
 def arranged(picture: Picture, order: str) -> Picture:
     """The picture with its axes transposed into an order; those it does not name come first."""
     axes = "".join(sorted(picture.axes, key=order.find))
@@ -122,9 +138,65 @@ def arranged(picture: Picture, order: str) -> Picture:
 
 
 def aligned(picture: Picture, other: Picture) -> Picture:
-    """The picture in the other's order of axes if both files name theirs, as NIfTI and TIFF do."""
+    """The picture in the other's order of axes, if both files say what theirs are.
+
+    Two grids that cover the same part of a patient are also turned and mirrored to match, as a
+    NIfTI mask needs beside the DICOM series that it was drawn on.
+    """
+    if (turned := _on_the_grid_of(picture, other)) is not None:
+        return arranged(turned, other.axes)
     comparable = picture.described and other.described and set(picture.axes) <= set(other.axes)
     return arranged(picture, other.axes) if comparable else picture
+
+
+def flipped(picture: Picture, letter: str) -> Picture:
+    """The picture with one spatial axis reversed; every pixel stays where it is in the world."""
+    placement, alpha = picture.placement, picture.alpha
+    if placement is not None:
+        directions = {each: vector(placement.direction(each)) for each in SPATIAL}
+        directions[letter] = vector(-placement.direction(letter))
+        far = {letter: (picture.sizes[letter] - 1) * picture.spacing.get(letter, 1)}
+        placement = replace(placement.moved(far), directions=directions)
+    if alpha is not None:
+        alpha = np.flip(alpha, picture.axes.replace("c", "").index(letter))
+    pixels = np.flip(picture.pixels, picture.axes.index(letter))
+    return replace(picture, pixels=pixels, alpha=alpha, placement=placement)
+
+
+def in_unit(picture: Picture, unit: str) -> Picture:
+    """The picture with its lengths in another unit; without them if its own is not known."""
+    placement = picture.placement
+    # A position in a patient is in millimetres unless its file says otherwise.
+    ratio = length_ratio(picture.unit or ("mm" if placement and placement.patient else None), unit)
+    if not ratio:
+        return replace(picture, spacing={}, unit=None, placement=None)
+    spacing = {letter: step * ratio for letter, step in picture.spacing.items()}
+    if placement is not None:
+        placement = replace(placement, origin=vector(np.multiply(placement.origin, ratio)))
+    return replace(picture, spacing=spacing, unit=unit, placement=placement)
+
+
+def patient_affine(picture: Picture) -> Array | None:
+    """From (x, y, z, 1) indices to the patient's LPS in millimetres, where that is known."""
+    placement = (picture := in_unit(picture, "mm")).placement
+    return placement.affine(picture.spacing) if placement and placement.patient else None
+
+
+def _on_the_grid_of(picture: Picture, other: Picture) -> Picture | None:
+    own, wanted = patient_affine(picture), patient_affine(other)
+    if own is None or wanted is None:
+        return None
+    indices = np.linalg.pinv(wanted) @ own
+    letters = {a: "xyz"[np.abs(indices[:3, i]).argmax()] for i, a in enumerate("xyz")}
+    ends = np.array([picture.sizes.get(letter, 1) - 1 for letter in "xyz"])
+    corners = np.sort([indices[:3, 3], indices[:3] @ [*ends, 1]], axis=0)
+    frame = [[0, 0, 0], [other.sizes.get(letter, 1) - 1 for letter in "xyz"]]
+    if len(set(letters.values())) < 3 or not np.allclose(corners, frame, atol=0.4):
+        return None
+    for column, letter in enumerate("xyz"):
+        if letter in picture.axes and indices["xyz".index(letters[letter]), column] < 0:
+            picture = flipped(picture, letter)
+    return with_axes(picture, "".join(letters.get(letter, letter) for letter in picture.axes))
 
 
 def _guess_axes(shape: Shape) -> str:

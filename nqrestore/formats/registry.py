@@ -9,41 +9,28 @@ import numpy as np
 
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.atomic import check_replaceable
-from nqrestore.formats.catalog import FORMATS, SUFFIXES, Format, output_format, suffix_of
+from nqrestore.formats.carried import warn_of_losses
+from nqrestore.formats.catalog import DICOM_SERIES, Format, hint, output_format
 from nqrestore.formats.depth import Depth, planes_to_depth, stored_depth, to_depth, to_levels
-from nqrestore.formats.flat import flattened
-from nqrestore.formats.limits import check_size, decoding, needing_extras, require_file
+from nqrestore.formats.flat import flattened, srgb_levels
+from nqrestore.formats.identify import identify
+from nqrestore.formats.limits import check_size, decoding, needing_extras
 from nqrestore.formats.members import Member, choose_member
 from nqrestore.formats.names import split_name
 from nqrestore.formats.picture import Picture, numeric, picture_from_array, with_axes
 from nqrestore.kernels.arrays import Array
 
-
-def identify(path: Path) -> Format:
-    """The format of an existing file. Its first bytes overrule a wrong or missing extension."""
-    if _holds_dicom(path):
-        return SUFFIXES[".dcm"]
-    require_file(path)
-    head = _head(path)
-    if not head:
-        raise InputError(f"{path} is empty. Copy or export it again.")
-    named = SUFFIXES.get(suffix_of(path))
-    if named and (not named.signatures or named.matches(head)):
-        return named
-    if found := next((each for each in FORMATS if each.matches(head)), named):
-        return found
-    raise InputError(f"{path} is in no format that can be read. Convert it to TIFF, PNG or .npy.")
-
-
-def _head(path: Path) -> bytes:
-    with decoding(path, "a file"), path.open("rb") as file:
-        return file.read(256)
-
-
-def _holds_dicom(folder: Path) -> bool:
-    with decoding(folder, "a folder"):
-        files = filter(Path.is_file, folder.iterdir() if folder.is_dir() else ())
-        return any(SUFFIXES[".dcm"].matches(_head(path)) for path in files)
+__all__ = [
+    "check_writable",
+    "identify",
+    "list_members",
+    "read_array",
+    "read_matrix",
+    "read_picture",
+    "takes_planes",
+    "write_picture",
+    "write_planes",
+]
 
 
 def list_members(path: Path) -> dict[str, Member]:
@@ -97,32 +84,43 @@ def _dense(name: str | Path, content: Any) -> Array:
 
 def check_writable(path: Path, template: Picture | None = None) -> None:
     """Refuse an output that could not be written, or could not hold a picture like this one."""
-    _format_for(path, template)
-    check_replaceable(path)
+    found = _format_for(path, template)
+    check_replaceable(path, folder=found.folder)
 
 
 def write_picture(path: Path, picture: Picture, dtype: Depth | None = None) -> None:
     """Write pixels that are in the input's units, at the input's depth `dtype` where that suits."""
     found = _format_for(path, picture)
-    pixels = picture.pixels
-    if found.bare:
-        found.function("write")(path, pixels)
-        return
-    depth = stored_depth(pixels.dtype, None if dtype is None else np.dtype(dtype))
+    depth = stored_depth(picture.pixels.dtype, None if dtype is None else np.dtype(dtype))
+    stored: Picture | Array = picture.pixels
     if found.bits:
-        levels = to_levels(path, pixels, depth, found.bits)
-        if picture.headers.get("inverted"):
-            warn(f"The input shows its lowest value as white, so {path} holds inverted levels.")
-            levels = ~levels
-        picture = flattened(path, replace(picture, pixels=levels))
+        picture = _for_display(path, picture, depth, found.bits)
+        stored = picture if "alpha" in found.keeps else replace(picture, alpha=None)
+    elif not found.bare:
+        stored = replace(picture, pixels=to_depth(path, picture.pixels, depth))
+    left_out = found.function("write")(path, stored)
+    warn_of_losses(path, picture, found, left_out or ())
+
+
+def _for_display(path: Path, picture: Picture, depth: Depth, bits: int) -> Picture:
+    """One flat picture of unsigned levels."""
+    picture = flattened(path, picture)
+    headers = dict(picture.headers)
+    if headers.get("developed") and bits == 8:
+        # 8 bits are too few for linear light.
+        levels, headers["icc"] = srgb_levels(picture.pixels), None
     else:
-        picture = replace(picture, pixels=to_depth(path, pixels, depth))
-    found.function("write")(path, picture)
+        levels = to_levels(path, picture.pixels, depth, bits)
+    if headers.pop("inverted", False):
+        warn(f"The input shows its lowest value as white, so {path} holds inverted levels.")
+        levels = ~levels
+    return replace(picture, pixels=levels, headers=headers)
 
 
 def takes_planes(path: Path) -> bool:
     """Whether the output's format can be written with one plane in memory at a time."""
-    return _format_for(path, None).function("stream") is not None
+    found = _format_for(path, None)
+    return not found.folder and found.function("stream") is not None
 
 
 def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None:
@@ -135,9 +133,15 @@ def write_planes(path: Path, planes: Iterable[Array], template: Picture) -> None
 
 def _format_for(path: Path, template: Picture | None) -> Format:
     found = output_format(path)
+    if found is DICOM_SERIES and template is None:
+        return found  # Whether a folder was meant depends on the picture.
+    if found is DICOM_SERIES and template and not _is_medical(template):
+        raise InputError(
+            f"Cannot write {path}: it has no extension, and only medical images go to a folder, "
+            f"as a DICOM series. {hint('')}"
+        )
     with needing_extras(path):
-        if found.function("write") is None:
-            raise InputError(f"Cannot write {path}: {found.title} is only read. Use .tif or .npy.")
+        found.function("write")
     if template is None:
         return found
     if np.iscomplexobj(template.pixels) and not found.complex:
@@ -150,3 +154,8 @@ def _format_for(path: Path, template: Picture | None) -> Format:
     if check := found.function("check"):
         check(path, template)
     return found
+
+
+def _is_medical(picture: Picture) -> bool:
+    placed = picture.placement is not None and picture.placement.patient
+    return placed or picture.modality is not None or bool({"dicom", "nifti"} & set(picture.headers))

@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from itertools import dropwhile
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -24,17 +24,19 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def read_table(path: Path) -> Array:
-    """The numbers as rows and columns, past any comments, title and column names."""
+    """The numbers as rows and columns, past any comments, title, and names of rows or columns."""
     text = unicodedata.normalize("NFKC", read_text(path, MAX_TABLE_BYTES))
     text = text.replace("\N{MINUS SIGN}", "-")
     stripped = (_COMMENT.sub("", line).strip() for line in text.split("\n"))
     lines = {number: line for number, line in enumerate(stripped, 1) if line.strip(",;[] \t")}
-    lines = dict(dropwhile(lambda item: _is_heading(item[1]), lines.items()))
+    headings = list(takewhile(_is_heading, lines.values()))
+    lines = dict(islice(lines.items(), len(headings), None))
     if not lines:
         raise InputError(f"{path} holds no numbers. Check that it is the right file.")
     rows = _split(path, [line.strip("[] \t") for line in lines.values()])
+    rows = _without_labels(path, rows, headings[-1] if headings else None)
     values = []
-    for number, row in zip(lines, rows, strict=True):
+    for number, row in zip(list(lines)[-len(rows) :], rows, strict=True):
         if len(row) != len(rows[0]):
             raise InputError(
                 f"{path}, line {number}: {len(row)} values, where the first row has "
@@ -49,6 +51,31 @@ def read_table(path: Path) -> Array:
                 "Write numbers such as 0.25, separated by commas or spaces."
             ) from None
     return np.stack(values)
+
+
+def _without_labels(path: Path, rows: list[list[str]], heading: str | None) -> list[list[str]]:
+    """Without the numbers that pandas and R give to columns and rows."""
+    first, *others = rows
+    names = (
+        re.split(r"[,;\t]" if re.search(r"[,;\t]", heading) else " +", heading) if heading else []
+    )
+    if heading is None and others and len(first) > 1:
+        if not first[0]:
+            return [row[1:] for row in others]
+        if _counts(first, 0):
+            if not any(cell.isdecimal() for row in others for cell in row):
+                return others
+            if len(first) > 2 and not _counts([*first, *others[0]], 0):
+                warn(f"{path}: the first row is read as values. Delete it if it numbers columns.")
+    # The column of row names has an empty name, or none.
+    numbered = len(names) == len(first) - 1 > 1 and _counts([row[0] for row in rows], 1)
+    if numbered or (len(names) == len(first) > 1 and not names[0].strip('" ')):
+        return [row[1:] for row in rows]
+    return rows
+
+
+def _counts(cells: list[str], start: int) -> bool:
+    return cells == [str(number) for number in range(start, start + len(cells))]
 
 
 def _is_number(cell: str) -> bool:

@@ -12,14 +12,15 @@ from tifffile import PHOTOMETRIC
 from nqrestore.errors import warn
 from nqrestore.formats.atomic import replacing
 from nqrestore.formats.flat import ORIENTATION_TAG, to_samples, upright
+from nqrestore.formats.geotiff import read_geotiff, with_gaps
 from nqrestore.formats.limits import check_size
+from nqrestore.formats.microscopy import letters_of
 from nqrestore.formats.picture import Picture, arranged
+from nqrestore.formats.tiff_colours import with_colours
 from nqrestore.formats.tiff_metadata import read_metadata, write_options
 from nqrestore.kernels.arrays import Array
 
-_LETTERS = {"X": "x", "Y": "y", "Z": "z", "T": "t", "C": "k", "S": "c"}
-_SPARE_LETTERS = "ztnmlj"
-_ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
+_DNG_VERSION_TAG = 50706
 _OTHER_COLOURS = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 # Their decoder turns YCbCr into RGB.
 _JPEG = (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
@@ -28,6 +29,10 @@ _JPEG = (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
 def read_tiff(path: Path) -> Picture:
     """The file's first series. Pages that nothing describes are slices in depth."""
     with tifffile.TiffFile(path) as file:
+        if _is_raw(file):
+            from nqrestore.formats.raw import read_raw
+
+            return read_raw(path)
         series = file.series[0]
         page = series.keyframe
         pages = _loose_pages(path, file)
@@ -37,12 +42,12 @@ def read_tiff(path: Path) -> Picture:
             pixels, codes = np.stack([each.asarray() for each in pages]), "I" + series.axes
         else:
             pixels, codes = series.asarray(), series.axes
-        picture = _with_colours(file, page, Picture(pixels, _letters(file, codes)))
+        picture = with_colours(file, page, Picture(pixels, _letters(file, codes)))
         if picture.alpha is not None and file.is_shaped and picture.axes == "cyx":
             warn(f"{path} marks its four planes as RGB and alpha. For slices, give --axes zyx.")
         if page.photometric in _OTHER_COLOURS and page.compression not in _JPEG:
             warn(f"{path} is in Lab or YCbCr, whose channels are restored as if RGB.")
-        picture = read_metadata(file, page, picture)
+        picture = read_geotiff(path, page, read_metadata(file, page, picture))
         if not {"x", "y"} <= set(picture.axes):
             return picture
         return upright(picture, page.tags.valueof(ORIENTATION_TAG))
@@ -80,46 +85,20 @@ def _letters(file: Any, codes: str) -> str:
     recorded = (file.shaped_metadata or [{}])[0].get("nqrestore_axes")
     if isinstance(recorded, str) and len(recorded) == len(codes):
         return recorded
-    known = [_LETTERS.get(code, "") for code in codes]
-    spare = (letter for letter in _SPARE_LETTERS if letter not in known)
-    return "".join([letter or next(spare) for letter in reversed(known)][::-1])
+    # Positions, angles, phases and the like are separate images. I and Q say nothing.
+    return letters_of(codes, unnamed="IQ")
 
 
-def _with_colours(file: Any, page: Any, picture: Picture) -> Picture:
-    """Resolve bits, palettes, inks and extra samples into grey or RGB values, and alpha."""
-    pixels, axes = picture.pixels, picture.axes
-    inverted = page.photometric == PHOTOMETRIC.MINISWHITE
-    if pixels.dtype == bool:
-        return Picture((pixels ^ inverted) * np.uint8(255), axes)
-    # ImageJ's palette is only a lookup table for display: the indices are the intensities.
-    if page.photometric == PHOTOMETRIC.PALETTE and not (file.is_imagej or file.is_ome):
-        return _from_palette(picture, page.colormap)
-    if "c" not in axes or page.samplesperpixel == 1:
-        return replace(picture, headers={"inverted": True} if inverted else {})
-    samples, alpha = np.moveaxis(pixels, axes.index("c"), -1), None
-    if len(page.extrasamples) == 1 and page.extrasamples[0] in _ALPHA:
-        samples, alpha = samples[..., :-1], samples[..., -1]
-    if samples.shape[-1] == 1:
-        return Picture(samples[..., 0], axes.replace("c", ""), alpha)
-    if page.photometric == PHOTOMETRIC.SEPARATED and samples.shape[-1] == 4:
-        white = np.iinfo(samples.dtype).max
-        light = 1 - samples / np.float32(white)
-        samples = np.rint(white * light[..., :3] * light[..., 3:]).astype(samples.dtype)
-    return Picture(np.moveaxis(samples, -1, axes.index("c")), axes, alpha)
+def _is_raw(file: Any) -> bool:
+    """Whether it holds a sensor's data, often behind a small preview."""
+    mosaics = (series.keyframe.photometric == PHOTOMETRIC.CFA for series in file.series)
+    return _DNG_VERSION_TAG in file.pages.first.tags or any(mosaics)
 
 
-def _from_palette(picture: Picture, colormap: Array) -> Picture:
-    # Entries are 16-bit by the standard, but some programs store 8-bit ones.
-    colours = (colormap >> 8 if colormap.max() > 255 else colormap).T.astype(np.uint8)
-    if np.all(colours == colours[:, :1]):
-        return Picture(colours[picture.pixels, 0], picture.axes)
-    return Picture(colours[picture.pixels], picture.axes + "c")
-
-
-def write_tiff(path: Path, picture: Picture) -> None:
+def write_tiff(path: Path, picture: Picture) -> list[str]:
     """Write a picture or stack; a stack opens in ImageJ with its axes and spacing."""
-    picture = _in_page_order(picture)
-    _write(path, to_samples(picture), picture)
+    picture = _in_page_order(with_gaps(picture))
+    return _write(path, to_samples(picture), picture)
 
 
 def stream_tiff(path: Path, planes: Iterable[Array], template: Picture) -> None:
@@ -147,10 +126,12 @@ def _in_page_order(picture: Picture) -> Picture:
     return arranged(picture, "tzkyxc")
 
 
-def _write(path: Path, data: Array | Iterator[Array], template: Picture) -> None:
+def _write(path: Path, data: Array | Iterator[Array], template: Picture) -> list[str]:
+    options, left_out = write_options(path, template)
     with replacing(path) as temporary:
-        tifffile.imwrite(temporary, data, **write_options(path, template))
+        tifffile.imwrite(temporary, data, **options)
         if not isinstance(data, np.ndarray):
             # tifffile stops at the last page, but the source may have work left, such as warning.
             for _ in data:
                 pass
+    return left_out

@@ -1,56 +1,68 @@
-"""Where the dialects of TIFF keep axes, voxel spacing and colour."""
+"""A TIFF's tags, and the choice among its dialects: plain, ImageJ, OME and Zeiss LSM."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-import numpy as np
 from tifffile import PHOTOMETRIC, RESUNIT
 
+from nqrestore.formats.carried import TITLES
 from nqrestore.formats.flat import dots_per_inch
-from nqrestore.formats.geometry import MILLIMETRES
-from nqrestore.formats.picture import Picture
+from nqrestore.formats.geotiff import copied_tags, geotiff_tags
+from nqrestore.formats.imagej import DEPTHS, imagej_options, read_imagej
+from nqrestore.formats.microscopy import optics_of, positive
+from nqrestore.formats.notes import NOTES, notes_of, with_notes
+from nqrestore.formats.ome import ome_options, read_ome
+from nqrestore.formats.photo_metadata import profile_transfer, upright_xmp, with_headers
+from nqrestore.formats.picture import Picture, in_unit
+from nqrestore.formats.units import known_steps
 
-_PROFILE_TAG = 34675
+_PROFILE_TAG, _XMP_TAG = 34675, 700
+# The document's name, the camera's make and model, the artist and the copyright.
+_DESCRIPTIVE_TAGS = (269, 271, 272, 315, 33432)
+_UNREAD_TAGS = {
+    33723: "IPTC",
+    34377: "Photoshop resources",
+    34412: "LSM settings",
+    34665: "EXIF",
+    34682: "FEI settings",
+    34853: "GPS position",
+    50844: "RPC coefficients",
+    51123: "Micro-Manager settings",
+}
 _CLASSIC_BYTES = 2**32 - 2**25
-_MICRONS = ("micron", "microns", "\N{MICRO SIGN}m", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m")
-_IMAGEJ_DEPTHS = (np.uint8, np.uint16, np.float32)
-_IMAGEJ_KEPT = ("finterval", "fps", "tunit", "mode", "Info", "Labels", "LUTs")
 
 
 def read_metadata(file: Any, page: Any, picture: Picture) -> Picture:
     """The picture with the spacing and headers that its file gives."""
-    headers = dict(picture.headers)
-    if (profile := page.tags.valueof(_PROFILE_TAG)) and page.photometric != PHOTOMETRIC.SEPARATED:
-        headers["icc"] = bytes(profile)
+    profile = page.photometric != PHOTOMETRIC.SEPARATED and page.tags.valueof(_PROFILE_TAG)
+    described = file.is_ome or file.is_imagej or file.is_shaped
+    picture = with_headers(
+        replace(picture, transfer=profile_transfer(profile)),
+        icc=profile,
+        xmp=upright_xmp(page.tags.valueof(_XMP_TAG)),
+        comment=not described and page.description.encode(),
+        tiff=copied_tags(page, _DESCRIPTIVE_TAGS),
+        unread=tuple(title for code, title in _UNREAD_TAGS.items() if code in page.tags),
+    )
     steps = {"x": _step(page, "XResolution"), "y": _step(page, "YResolution")}
-    shaped = (file.shaped_metadata or [{}])[0]
-    unit = None
     if file.is_ome:
-        steps, unit, headers["ome"] = _read_ome(file.ome_metadata)
-    elif file.is_imagej:
-        notes = file.imagej_metadata
-        headers["imagej"] = {key: notes[key] for key in _IMAGEJ_KEPT if key in notes}
-        headers["colormap"] = page.colormap
-        unit = _unit(notes.get("unit"))
-        # ImageJ leaves out a spacing of 1.
-        steps = steps | {"z": notes.get("spacing", 1)} if unit or "spacing" in notes else {}
-    elif "nqrestore_spacing" in shaped:
-        steps, unit = shaped["nqrestore_spacing"], shaped.get("unit")
-    elif page.resolutionunit == RESUNIT.CENTIMETER:
-        unit = "cm"
-    else:
-        # Dots per inch are a wish about printing far more often than a measurement.
-        if page.resolutionunit == RESUNIT.INCH and all(steps.values()):
-            headers["dpi"] = (1 / steps["x"], 1 / steps["y"])
-        steps = {}
-    spacing = {
-        letter: abs(float(step))
-        for letter, step in steps.items()
-        if letter in picture.axes and 0 < abs(float(step)) < np.inf
-    }
-    return replace(picture, spacing=spacing, unit=unit if spacing else None, headers=headers)
+        return read_ome(file.ome_metadata, picture)
+    if file.is_imagej:
+        return read_imagej(file.imagej_metadata, page, steps, picture)
+    if file.is_lsm:
+        return _read_lsm(file.lsm_metadata, picture)
+    shaped = (file.shaped_metadata or [{}])[0]
+    picture = with_notes(picture, shaped.get(NOTES))
+    if "nqrestore_spacing" in shaped:
+        return _with_spacing(picture, shaped["nqrestore_spacing"], shaped.get("unit"))
+    if page.resolutionunit == RESUNIT.CENTIMETER:
+        return _with_spacing(picture, steps, "cm")
+    # Dots per inch are a wish about printing far more often than a measurement.
+    if page.resolutionunit == RESUNIT.INCH and all(steps.values()):
+        return with_headers(picture, dpi=(1 / steps["x"], 1 / steps["y"]))
+    return picture
 
 
 def _step(page: Any, tag: str) -> float:
@@ -58,107 +70,85 @@ def _step(page: Any, tag: str) -> float:
     return float(length / pixels) if pixels else 0.0
 
 
-def _unit(name: object) -> str | None:
-    if not isinstance(name, str) or name.lower() in ("", "pixel", "pixels"):
-        return None
-    return "um" if name.lower() in _MICRONS else name
+def _with_spacing(picture: Picture, steps: dict[str, float], unit: str | None) -> Picture:
+    spacing = known_steps(steps, picture.axes)
+    return replace(picture, spacing=spacing, unit=unit if spacing else None)
 
 
-def _read_ome(xml: str) -> tuple[dict[str, float], str, dict[str, Any]]:
-    """The voxel size in microns, and the attributes that the output keeps."""
-    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
-    if pixels is None:
-        return {}, "um", {}
-    steps = {}
-    for letter in "zyx":
-        key = f"PhysicalSize{letter.upper()}"
-        millimetres = MILLIMETRES.get(_unit(pixels.get(f"{key}Unit")) or "um", 0)
-        steps[letter] = float(pixels.get(key, 0)) * (millimetres / MILLIMETRES["um"])
-    kept: dict[str, Any] = {
-        key: value for key, value in pixels.attrib.items() if key.startswith("TimeIncrement")
-    }
-    names = [channel.get("Name") for channel in pixels.findall("{*}Channel")]
-    if names and all(names):
-        kept["Channel"] = {"Name": names}
-    return steps, "um", kept
+def _read_lsm(notes: dict[str, Any], picture: Picture) -> Picture:
+    # The objective is known by its name alone, such as Plan-Apochromat 63x/1.40 Oil.
+    objective = str(notes.get("ScanInformation", {}).get("Objective"))
+    aperture = re.search(r"/\s*(\d\.\d+)", objective)
+    optics = optics_of(aperture and aperture[1], objective, "confocal")
+    interval = positive(notes.get("TimeIntervall"))
+    steps = {letter: 1e6 * notes.get(f"VoxelSize{letter.upper()}", 0) for letter in "zyx"}
+    picture = replace(picture, optics=optics, interval=interval, transfer="linear")
+    return _with_spacing(picture, steps, "um")
 
 
-def write_options(path: Path, template: Picture) -> dict[str, Any]:
-    """tifffile's arguments for a picture whose axes end in yx or yxc."""
+def write_options(path: Path, template: Picture) -> tuple[dict[str, Any], list[str]]:
+    """tifffile's arguments for axes that end in yx or yxc, and what their dialect leaves out."""
     pixels, axes, headers = template.pixels, template.axes, template.headers
     shape, has_alpha = pixels.shape, template.alpha is not None
     colours = shape[-1] if axes.endswith("c") else 1
     if has_alpha:
         shape, axes = (*shape[: len(axes.rstrip("c"))], colours + 1), axes.rstrip("c") + "c"
+    planar = axes.endswith("cyx") and (shape[-3] == 3 or "rgb_first" in headers)
+    colours = shape[-3] if planar else colours
+    rgb = colours == 3 or (colours > 3 and "rgb_first" in headers)
     grey = "miniswhite" if headers.get("inverted") else "minisblack"
+    extras = ["unspecified"] * (colours - (3 if rgb else 1)) + ["unassalpha"] * has_alpha
     options: dict[str, Any] = {
         "shape": shape,
         "dtype": pixels.dtype,
-        "photometric": "rgb" if colours == 3 else grey,
-        "planarconfig": "contig" if axes.endswith("c") else None,
-        "extrasamples": ["unassalpha"] if has_alpha and colours in (1, 3) else None,
+        "photometric": "rgb" if rgb else grey,
+        "planarconfig": "separate" if planar else "contig" if axes.endswith("c") else None,
+        "extrasamples": extras or None,
         "bigtiff": pixels.nbytes > _CLASSIC_BYTES,
         "software": "nqrestore",
         "ome": False,
+        "extratags": [*headers.get("tiff", {}).values(), *geotiff_tags(template)],
     }
-    if profile := headers.get("icc"):
-        options["extratags"] = [(_PROFILE_TAG, 7, len(profile), profile, True)]
-    planar = axes.endswith("cyx") and shape[-3] == 3
-    if planar:
-        options |= {"photometric": "rgb", "planarconfig": "separate"}
+    for key, code, kind in (("icc", _PROFILE_TAG, 7), ("xmp", _XMP_TAG, 1)):
+        if data := headers.get(key):
+            options["extratags"].append((code, kind, len(data), data, True))
     codes = axes.replace("c", "s" if planar or axes.endswith("c") else "k")
     codes = codes.upper().replace("K", "C")
     # In the other dialects, tifffile would take a width of one pixel for the samples.
     standard = set(axes) <= set("tzkyxc") and len(set(codes)) == len(codes) and shape[-1] > 1
     wants_ome = ".ome." in path.name.lower() or "ome" in headers
-    if standard and wants_ome and pixels.dtype not in (np.int64, np.uint64):
-        return options | _ome_options(template, codes)
-    if standard and _suits_imagej(template, codes):
-        return options | _imagej_options(template, codes)
-    return options | _plain_options(template, axes, codes if standard else None)
+    if standard and wants_ome and pixels.dtype.name not in ("int64", "uint64"):
+        dialect, options = "ome", options | ome_options(template, codes, shape)
+    elif standard and _suits_imagej(template, codes):
+        dialect, options = "imagej", options | imagej_options(template, codes)
+    else:
+        dialect = "comment"
+        options |= _plain_options(template, axes, codes if standard else None)
+    lost = [key for key in ("ome", "imagej", "comment") if key != dialect and headers.get(key)]
+    if dialect == "ome" and template.spacing and not in_unit(template, "um").spacing:
+        lost.append("spacing")
+    return options, [TITLES[key] for key in lost]
 
 
 def _suits_imagej(template: Picture, codes: str) -> bool:
     pixels = template.pixels
-    if codes in ("YX", "YXS") and not template.spacing and "imagej" not in template.headers:
+    calibrated = template.spacing or not template.values.is_identity
+    if codes in ("YX", "YXS") and not calibrated and "imagej" not in template.headers:
         return False
     if template.alpha is not None or pixels.nbytes > _CLASSIC_BYTES:
         return False
-    if "S" in codes and (pixels.dtype != np.uint8 or pixels.shape[-1] != 3):
+    if "S" in codes and (pixels.dtype.name != "uint8" or pixels.shape[-1] != 3):
         return False
-    return pixels.dtype in _IMAGEJ_DEPTHS and list(codes) == sorted(codes, key="TZCYXS".index)
-
-
-def _ome_options(template: Picture, codes: str) -> dict[str, Any]:
-    metadata = {**template.headers.get("ome", {}), "axes": codes}
-    if len(metadata.get("Channel", {}).get("Name", ())) != template.sizes.get("k", 1):
-        metadata.pop("Channel", None)
-    if template.unit in MILLIMETRES:
-        microns = MILLIMETRES[template.unit] / MILLIMETRES["um"]
-        for letter in template.spacing.keys() & set("zyx"):
-            metadata[f"PhysicalSize{letter.upper()}"] = template.spacing[letter] * microns
-    return {"ome": True, "metadata": metadata}
-
-
-def _imagej_options(template: Picture, codes: str) -> dict[str, Any]:
-    spacing = template.spacing
-    metadata = {**template.headers.get("imagej", {}), "axes": codes}
-    options: dict[str, Any] = {"imagej": True, "metadata": metadata}
-    if spacing:
-        metadata["unit"] = template.unit or "pixel"
-        metadata["spacing"] = spacing.get("z", 1.0)
-        options["resolution"] = (1 / spacing.get("x", 1.0), 1 / spacing.get("y", 1.0))
-    colormap = template.headers.get("colormap")
-    if colormap is not None and template.pixels.dtype == np.uint8:
-        options |= {"colormap": colormap, "photometric": None}
-    return options
+    return pixels.dtype in DEPTHS and list(codes) == sorted(codes, key="TZCYXS".index)
 
 
 def _plain_options(template: Picture, axes: str, codes: str | None) -> dict[str, Any]:
     metadata: dict[str, Any] = {"axes": codes} if codes else {"nqrestore_axes": axes}
-    options: dict[str, Any] = {"metadata": metadata}
+    options: dict[str, Any] = {"metadata": metadata | notes_of(template)}
     if template.spacing:
-        metadata |= {"nqrestore_spacing": dict(template.spacing), "unit": template.unit}
+        options["metadata"] |= {"nqrestore_spacing": dict(template.spacing), "unit": template.unit}
     if (dpi := dots_per_inch(template)) and max(dpi) < 2**31:
         options |= {"resolution": dpi, "resolutionunit": RESUNIT.INCH}
+    if comment := template.headers.get("comment"):
+        options["description"] = comment
     return options

@@ -9,7 +9,8 @@ import numpy as np
 
 from nqrestore.config.schema import Config
 from nqrestore.config.simulation import PHANTOM
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, warn
+from nqrestore.formats.mosaic import demosaiced
 from nqrestore.formats.picture import (
     SPATIAL,
     Picture,
@@ -65,7 +66,17 @@ class Inputs:
         """The config's input, with the axes and the pixel size that it states."""
         seed = config.simulate.seed if config.simulate else 0
         picture = self.picture(config.input, config.axes, seed)
+        if picture.mosaic and not _keeps_mosaic(config, picture):
+            warn(f"{config.input} is a Bayer mosaic, and is interpolated to colour for this job.")
+            picture = demosaiced(picture)
         return with_pixel_size(picture, config.pixel_size)
+
+
+def _keeps_mosaic(config: Config, picture: Picture) -> bool:
+    """Whether its four grids can be restored apart. A blur or a region spans them all."""
+    whole_cells = picture.sizes["x"] % 2 == picture.sizes["y"] % 2 == 0
+    regions = config.segment or config.labels
+    return whole_cells and not regions and config.degradation.kind in ("identity", "mask")
 
 
 def with_pixel_size(picture: Picture, pixel_size: float | tuple[float, ...] | None) -> Picture:

@@ -9,13 +9,16 @@ import numpy as np
 from nqrestore.config.files import REGIONS, beside
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import replacing
-from nqrestore.formats.catalog import SUFFIXES, suffix_of
+from nqrestore.formats.catalog import output_format
 from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import write_picture
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_span
 from nqrestore.modalities.layout import Layout
 from nqrestore.solvers.refit.regions import FLATNESS, label_regions, region_sums
+
+# The headers that place a picture in the world, or in a patient's study.
+_PLACING = ("nifti", "fits", "geotiff", "dicom")
 
 
 @dataclass(frozen=True)
@@ -42,26 +45,36 @@ def segment_picture(picture: Picture) -> Segmentation:
         values.append(region_sums(image, regions) / areas[-1])
         first += len(areas[-1])
     numbers = labels.astype(np.min_scalar_type(first - 1))
-    placing = ("nifti", "fits") if axes == picture.axes else ()
-    # These headers place the picture in the world, and the labels must lie over it.
-    headers = {key: header for key, header in picture.headers.items() if key in placing}
     return Segmentation(
-        Picture(numbers, axes, spacing=picture.spacing, unit=picture.unit, headers=headers),
+        labels_over(picture, numbers),
         np.concatenate(areas),
         np.concatenate(values, axis=1),
     )
 
 
+def labels_over(picture: Picture, numbers: Array) -> Picture:
+    """Labels that lie where the picture does, with nothing that describes its values."""
+    headers = {key: picture.headers[key] for key in _PLACING if key in picture.headers}
+    return Picture(
+        numbers,
+        picture.axes.replace("c", ""),
+        spacing=picture.spacing,
+        unit=picture.unit,
+        headers={**headers, "labels": True},
+        placement=picture.placement,
+        interval=picture.interval,
+    )
+
+
 def check_lossless(path: Path) -> None:
-    written = SUFFIXES.get(suffix_of(path))
-    if written and written.title in ("JPEG", "WebP"):
+    if output_format(path).title in ("JPEG", "WebP", "AVIF"):
         raise InputError(f"Cannot write labels to {path}: it would change them. Use .png or .tif.")
 
 
 def write_segmentation(path: Path, segmentation: Segmentation) -> None:
     """The label image, and beside it the table."""
     labels, channels = segmentation.labels, len(segmentation.values)
-    bits = SUFFIXES[suffix_of(path)].bits
+    bits = output_format(path).bits
     if bits and len(segmentation.areas) >= 2**bits:
         raise InputError(
             f"{path} cannot number {len(segmentation.areas)} regions. "

@@ -1,6 +1,6 @@
 """The files that a job writes, checked before it solves."""
 
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from nqrestore.formats.catalog import suffix_of
 from nqrestore.formats.names import files_of, split_name
 from nqrestore.formats.picture import Picture, blank
 from nqrestore.formats.registry import check_writable, write_picture
-from nqrestore.pipeline.labels import check_lossless, write_segmentation
+from nqrestore.pipeline.labels import check_lossless, labels_over, write_segmentation
 from nqrestore.pipeline.records import write_log, write_record
 from nqrestore.pipeline.result import Result
 
@@ -35,18 +35,24 @@ def _same_file(first: Path, second: Path) -> bool:
     return first.resolve() == second.resolve()
 
 
+def _lies_in(path: Path, folder: Path) -> bool:
+    return folder.resolve() in path.resolve().parents
+
+
 def check_paths(config: Config) -> None:
     """Refuse to write over an input, twice to one place, or where nothing can be written."""
-    for image in (config.output, config.labels):
-        if image is not None:
-            check_writable(Path(image))
+    images = [Path(name) for name in (config.output, config.labels) if name is not None]
     paths = written_paths(config)
     for path in paths:
-        check_replaceable(path)
+        check_writable(path) if path in images else check_replaceable(path)
         for file in named_files(config):
-            if not file.written and _same_file(path, split_name(file.name)[0]):
+            read = split_name(file.name)[0]
+            if not file.written and (_same_file(path, read) or _lies_in(read, path)):
                 role = ".".join(map(str, file.keys))
                 raise InputError(f"Writing {path} would overwrite the {role}. Choose another name.")
+    for path, folder in product(paths, images):
+        if _lies_in(path, folder):
+            raise InputError(f"{path} would lie inside the output {folder}. Put it elsewhere.")
     for first, second in combinations(paths, 2):
         if _same_file(first, second):
             raise InputError(f"Two outputs would both be {first}. Give each its own name.")
@@ -57,8 +63,8 @@ def check_formats(config: Config, template: Picture) -> None:
     if config.output:
         check_writable(Path(config.output), template)
     if config.labels:
-        sizes = {axis: size for axis, size in template.sizes.items() if axis != "c"}
-        labels = Picture(blank(list(sizes.values()), np.uint8), "".join(sizes))
+        shape = [size for axis, size in template.sizes.items() if axis != "c"]
+        labels = labels_over(template, blank(shape, np.uint8))
         check_lossless(Path(config.labels))
         check_writable(Path(config.labels), labels)
 
@@ -67,8 +73,10 @@ def partial_name(name: str | None) -> str | None:
     """out.png becomes out.partial.png."""
     if name is None:
         return None
+    name = name.rstrip("/")
     cut = len(name) - len(suffix_of(Path(name)))
-    return f"{name[:cut]}.partial{name[cut:]}"
+    # A folder's name must not gain an extension.
+    return f"{name[:cut]}.partial{name[cut:]}" if name[cut:] else f"{name}-partial"
 
 
 def write_outputs(result: Result, template: Picture) -> None:

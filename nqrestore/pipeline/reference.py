@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nqrestore.errors import InputError
-from nqrestore.formats.catalog import SUFFIXES, suffix_of
+from nqrestore.formats.catalog import output_format
 from nqrestore.formats.depth import default_peak, unit_ratio
 from nqrestore.formats.picture import aligned
 from nqrestore.kernels.arrays import Array
@@ -48,7 +48,7 @@ def load_reference(source: Source, inputs: Inputs) -> Reference | None:
             "Give a reference of the result's size."
         )
     depth = template.pixels.dtype
-    written = SUFFIXES.get(suffix_of(Path(config.output))) if config.output else None
+    written = output_format(Path(config.output)) if config.output else None
     rounded = written is not None and not written.bare and depth.kind in "iu"
     peak = config.peak or default_peak(pixels)
     if config.reference and source.original:

@@ -1,5 +1,7 @@
 """Arrays and matrices in .npy, .npz, .mat and HDF5 files."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -145,3 +147,25 @@ def test_wrong_axes_are_refused(tmp_path, axes):
     np.save(tmp_path / "a.npy", np.ones((4, 5)))
     with pytest.raises(InputError, match=f"a.npy: The axes '{axes}'"):
         read_picture(tmp_path / "a.npy", axes)
+
+
+def test_a_nested_double_that_matlab_stored_as_bytes(tmp_path):
+    import scipy.io
+
+    levels = np.arange(6, dtype=np.uint8).reshape(2, 3)
+    scipy.io.savemat(tmp_path / "in.mat", {"scan": {"image": levels, "phase": levels * 1j}})
+    # The flags of an array: MATLAB's class 9 is uint8, and 6 is double.
+    flags = b"\6\0\0\0\x08\0\0\0"
+    data = (tmp_path / "in.mat").read_bytes().replace(flags + b"\x09", flags + b"\6")
+    (tmp_path / "in.mat").write_bytes(data)
+    image, phase = (read_array(f"{tmp_path}/in.mat:scan.{name}") for name in ("image", "phase"))
+    np.testing.assert_array_equal(image, levels.astype(float), strict=True)
+    np.testing.assert_array_equal(phase, levels * 1j)
+
+
+def test_hdf5_under_a_plug_in_filter_is_read_by_a_fresh_process(tmp_path):
+    hdf5plugin = pytest.importorskip("hdf5plugin")
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file.create_dataset("image", data=np.ones((64, 64)), **hdf5plugin.Blosc())
+    script = "from nqrestore.formats.registry import *; import sys; read_array(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", script, tmp_path / "in.h5"], check=True)

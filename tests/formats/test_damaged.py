@@ -15,7 +15,11 @@ from nqrestore.formats.picture import picture_from_array
 from nqrestore.formats.registry import read_picture, write_picture
 
 # Text has no declared length, so a table cut after any row is still a table.
-BINARY = [each.suffixes.split()[0] for each in FORMATS if each.module not in ("table", "mtx")]
+BINARY = [
+    each.suffixes.split()[0]
+    for each in FORMATS
+    if each.writable and not each.folder and each.module != "table"
+]
 SIDE = 60_000
 
 

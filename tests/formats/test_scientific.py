@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nqrestore
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, InputWarning
 from nqrestore.formats.picture import Picture, with_pixels
 from nqrestore.formats.registry import check_writable, read_picture, write_picture
 
@@ -135,7 +135,8 @@ def test_fits_keeps_its_header_and_world_coordinates(tmp_path, suffix):
     picture = read_picture(tmp_path / f"in{suffix}")
     np.testing.assert_array_equal(picture.pixels, STORED - 9.5, strict=True)
 
-    write_picture(tmp_path / f"out{suffix}", with_pixels(picture, np.ones((10, 12))))
+    with pytest.warns(InputWarning, match="leaves out .* the FITS units ERR"):
+        write_picture(tmp_path / f"out{suffix}", with_pixels(picture, np.ones((10, 12))))
     written = fits.getheader(tmp_path / f"out{suffix}")
     assert written["OBJECT"] == "M 31"
     assert "CHECKSUM" not in written

@@ -74,3 +74,24 @@ def test_bad_tables_name_the_line(tmp_path, text, cause):
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_array(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2\n0.5,1.0,2e-3\n4.0,5.0,6.0\n",
+        ",0,1,2\n0,0.5,1.0,2e-3\n1,4,5,6\n",
+        '"","V1","V2","V3"\n"1",0.5,1,2e-3\n"2",4,5,6\n',
+        '"";"V1";"V2";"V3"\n"1";0,5;1;2e-3\n"2";4;5;6\n',
+        '"V1" "V2" "V3"\n"1" 0.5 1 2e-3\n"2" 4 5 6\n',
+    ],
+)
+def test_the_row_and_column_numbers_of_pandas_and_r_are_no_values(tmp_path, text):
+    (tmp_path / "psf.csv").write_text(text)
+    assert read_array(tmp_path / "psf.csv").tolist() == [[0.5, 1, 0.002], [4, 5, 6]]
+
+
+def test_a_first_row_that_may_be_column_numbers_is_told(tmp_path):
+    (tmp_path / "psf.csv").write_text("0,1,2\n1,4,1\n")
+    with pytest.warns(InputWarning, match="first row is read as values"):
+        assert read_array(tmp_path / "psf.csv").shape == (2, 3)

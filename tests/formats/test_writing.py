@@ -1,6 +1,7 @@
 """Depth, clipping, and outputs that are whole or absent."""
 
 import errno
+import warnings
 
 import numpy as np
 import pytest
@@ -96,3 +97,13 @@ def test_unwritable_outputs_are_found_early(tmp_path, name, pixels, cause):
         check_writable(tmp_path / name, Picture(pixels, "zyx"[-pixels.ndim :]))
     check_writable(tmp_path / "new" / "a.png")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "folder.png"]
+
+
+def test_a_handful_of_clipped_values_is_told_only_if_much_is_lost(tmp_path):
+    pixels = np.full((64, 64), 100.0)
+    pixels[0, :5] = 270
+    with warnings.catch_warnings(action="error"):
+        written(tmp_path / "a.png", pixels, np.uint8)
+    pixels[0, 0] = 9000
+    with pytest.warns(InputWarning, match="5 of 4,096"):
+        written(tmp_path / "a.png", pixels, np.uint8)
