@@ -20,6 +20,7 @@ TITLES = {
     "icc": "colour profile",
     "exif": "EXIF",
     "xmp": "XMP",
+    "iptc": "IPTC",
     "comment": "comment",
     "png_text": "PNG text",
     "tiff": "descriptive TIFF tags",

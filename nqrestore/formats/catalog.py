@@ -72,9 +72,9 @@ LAST_RESORT = Format("another format, through imageio", "other", "", writable=Fa
 
 FORMATS = (
     Format("PNG", "png", ".png", rb"\x89PNG", bits=16,
-           keeps="alpha spacing icc exif xmp comment png_text"),
+           keeps="alpha spacing icc exif xmp iptc comment png_text"),
     Format("JPEG", "photo", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", bits=8,
-           keeps="spacing icc exif xmp comment"),
+           keeps="spacing icc exif xmp iptc comment"),
     Format("WebP", "photo", ".webp", rb"RIFF....WEBP", bits=8, keeps="alpha icc exif xmp"),
     Format("BMP", "photo", ".bmp", rb"BM", bits=8, keeps="spacing"),
     Format("GIF", "photo", ".gif", rb"GIF8", bits=8, keeps="comment"),
@@ -92,7 +92,7 @@ FORMATS = (
            rb"II\*\0....CR|....ftypcrx|II.{4}HEAPCCDR|IIR[OS]|MMOR|IIU\0|FUJIFILM|\0MRM",
            writable=False),
     Format("TIFF", "tiff", ".tif .tiff .btf .lsm", rb"II[*+]\0|MM\0[*+]", complex=True,
-           keeps=f"{_NOTES} alpha icc xmp comment inverted tiff geotiff imagej ome"),
+           keeps=f"{_NOTES} alpha icc xmp iptc comment inverted tiff geotiff imagej ome"),
     Format("NIfTI", "nifti", ".nii .nii.gz", complex=True, keeps=f"{_MEDICAL} nifti_text"),
     Format("FITS", "fits", ".fits .fit .fts .fits.gz .fz", rb"SIMPLE  =", container=True,
            keeps="spacing calibration fits"),

@@ -47,10 +47,10 @@ def require_filters(path: Path, dataset: Any) -> None:
             )
 
 
-def load(dataset: Any) -> Array:
+def load(dataset: Any, index: tuple[int, ...] = ()) -> Array:
     """A dataset's values, with a compound of real and imaginary parts made complex."""
     require_filters(Path(dataset.file.filename), dataset)
-    values = np.asarray(dataset[()])
+    values = np.asarray(dataset[index])
     if values.dtype.names is None:
         return values
     real, imaginary = (values[part] for part in values.dtype.names)

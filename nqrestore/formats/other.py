@@ -24,7 +24,7 @@ def read_other(path: Path) -> Picture | Array:
             return photograph(imagecodecs.rgbe_decode(path.read_bytes()), {}, "linear")
     try:
         file: Any = imageio.imopen(path.resolve(), "r")
-    except OSError as error:
+    except Exception as error:  # Each plug-in declines in its own way.
         raise InputError(
             f"{path} is in no format that can be read. Convert it to TIFF, PNG or .npy."
         ) from error

@@ -1,6 +1,7 @@
 """The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF."""
 
 import io
+import struct
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from nqrestore.formats.catalog import output_format
 from nqrestore.formats.flat import dots_per_inch, flattened, grey_if_plain, to_samples
 from nqrestore.formats.limits import check_size
 from nqrestore.formats.meaning import JpegBlocks
-from nqrestore.formats.photo_metadata import oriented, photograph, with_headers
+from nqrestore.formats.photo_metadata import IPTC_RESOURCE, oriented, photograph, with_headers
 from nqrestore.formats.picture import Picture
 
 # Not `Image.open`, whose limit on pixels is a global and would refuse large scans.
@@ -33,8 +34,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "AVIF": {"quality": 100, "subsampling": "4:4:4"},
 }
 # What fits in a JPEG segment.
-_SEGMENT_BYTES = {"exif": 65533, "xmp": 65504, "comment": 65533}
-_IPTC_RESOURCE = 0x0404
+_SEGMENT_BYTES = {"exif": 65533, "xmp": 65504, "comment": 65533, "iptc": 65500}
 
 
 def read_photo(path: Path) -> Picture:
@@ -53,12 +53,8 @@ def read_photo(path: Path) -> Picture:
         info = {str(key): value for key, value in image.info.items()}
         if image.mode == "CMYK":  # A profile for inks does not describe the RGB that they became.
             info["icc_profile"] = None
-        unread = {
-            "IPTC": _IPTC_RESOURCE in info.get("photoshop", ()),
-            "further images": "mp" in info,
-        }
         picture = replace(photograph(samples, info, "srgb"), jpeg=_blocks(image))
-    return oriented(with_headers(picture, unread=tuple(filter(unread.get, unread))))
+    return oriented(with_headers(picture, unread=("further images",) * ("mp" in info)))
 
 
 def check_frames(path: Path, image: Image.Image) -> None:
@@ -106,6 +102,17 @@ def save_photo(path: Path, picture: Picture, name: str) -> list[str]:
     # Through memory, because Pillow does not notice when a full disk cuts its last write short.
     encoded = io.BytesIO()
     Image.fromarray(to_samples(picture)).save(encoded, name, **options)
+    data = encoded.getvalue()
+    if name == "JPEG" and "iptc" in options:
+        data = _with_iptc(data, options["iptc"])
     with replacing(path) as temporary:
-        temporary.write_bytes(encoded.getbuffer())
+        temporary.write_bytes(data)
     return [TITLES[key] for key in too_long]
+
+
+def _with_iptc(jpeg: bytes, iptc: bytes) -> bytes:
+    """With a Photoshop segment after the first one. Pillow reads these but does not write them."""
+    resource = struct.pack(">4sHHI", b"8BIM", IPTC_RESOURCE, 0, len(iptc)) + iptc
+    body = b"Photoshop 3.0\0" + resource + bytes(len(iptc) % 2)
+    end = 4 + int.from_bytes(jpeg[4:6])
+    return jpeg[:end] + b"\xff\xed" + struct.pack(">H", len(body) + 2) + body + jpeg[end:]

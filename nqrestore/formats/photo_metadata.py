@@ -1,6 +1,6 @@
 """What photographs carry in any container: EXIF, XMP and a colour profile.
 
-The common headers are `icc`, `exif`, `xmp`, `comment` and `dpi` (x then y).
+The common headers are `icc`, `exif`, `xmp`, `iptc`, `comment` and `dpi` (x then y).
 """
 
 import re
@@ -15,6 +15,8 @@ from nqrestore.formats.picture import Picture
 from nqrestore.kernels.arrays import Array
 
 EXIF_MARK = b"Exif\0\0"
+#: Its number among Photoshop's resources.
+IPTC_RESOURCE = 0x0404
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))\d""")
 _ENTRY_BYTES = 12
 # The numbers of ITU-T H.273 for a linear curve, and for PQ and HLG, which are far from sRGB's.
@@ -31,6 +33,7 @@ def photograph(samples: Array, info: Mapping[str, Any], transfer: Transfer | Non
         "icc": info.get("icc_profile"),
         "exif": info.get("exif"),
         "xmp": upright_xmp(info.get("xmp")),
+        "iptc": info.get("iptc") or info.get("photoshop", {}).get(IPTC_RESOURCE),
         "comment": info.get("comment"),
         "dpi": dpi if all(dots > 0 for dots in dpi) else None,
     }

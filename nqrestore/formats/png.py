@@ -97,6 +97,10 @@ def write_png(path: Path, picture: Picture) -> None:
     for key, word in _KEYWORDS.items():
         if text := picture.headers.get(key):
             texts.append((b"iTXt", word + bytes(5) + text.decode(errors="replace").encode()))
+    if iptc := picture.headers.get("iptc"):  # As ImageMagick and ExifTool keep it.
+        texts.append(
+            (b"tEXt", f"Raw profile type iptc\0\niptc\n{len(iptc):8}\n{iptc.hex()}\n".encode())
+        )
     # Higher levels take several times as long to save a few percent.
     data = memoryview(imagecodecs.png_encode(to_samples(picture), level=3))
     with replacing(path) as temporary, temporary.open("wb") as file:

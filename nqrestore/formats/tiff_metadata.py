@@ -18,12 +18,10 @@ from nqrestore.formats.photo_metadata import profile_transfer, upright_xmp, with
 from nqrestore.formats.picture import Picture, in_unit
 from nqrestore.formats.units import known_steps
 
-_PROFILE_TAG, _XMP_TAG = 34675, 700
+_PROFILE_TAG, _XMP_TAG, _IPTC_TAG = 34675, 700, 33723
 # The document's name, the camera's make and model, the artist and the copyright.
 _DESCRIPTIVE_TAGS = (269, 271, 272, 315, 33432)
 _UNREAD_TAGS = {
-    33723: "IPTC",
-    34377: "Photoshop resources",
     34412: "LSM settings",
     34665: "EXIF",
     34682: "FEI settings",
@@ -41,7 +39,8 @@ def read_metadata(file: Any, page: Any, picture: Picture) -> Picture:
     picture = with_headers(
         replace(picture, transfer=profile_transfer(profile)),
         icc=profile,
-        xmp=upright_xmp(page.tags.valueof(_XMP_TAG)),
+        xmp=upright_xmp(_bytes_of(page, _XMP_TAG)),
+        iptc=_bytes_of(page, _IPTC_TAG),
         comment=not described and page.description.encode(),
         tiff=copied_tags(page, _DESCRIPTIVE_TAGS),
         unread=tuple(title for code, title in _UNREAD_TAGS.items() if code in page.tags),
@@ -63,6 +62,15 @@ def read_metadata(file: Any, page: Any, picture: Picture) -> Picture:
     if page.resolutionunit == RESUNIT.INCH and all(steps.values()):
         return with_headers(picture, dpi=(1 / steps["x"], 1 / steps["y"]))
     return picture
+
+
+def _bytes_of(page: Any, code: int) -> bytes:
+    """A tag's bytes, whichever type its writer declared them to be."""
+    if code not in page.tags:
+        return b""
+    tag, file = page.tags[code], page.parent.filehandle
+    file.seek(tag.valueoffset)
+    return bytes(file.read(tag.valuebytecount))
 
 
 def _step(page: Any, tag: str) -> float:
@@ -109,7 +117,7 @@ def write_options(path: Path, template: Picture) -> tuple[dict[str, Any], list[s
         "ome": False,
         "extratags": [*headers.get("tiff", {}).values(), *geotiff_tags(template)],
     }
-    for key, code, kind in (("icc", _PROFILE_TAG, 7), ("xmp", _XMP_TAG, 1)):
+    for key, code, kind in (("icc", _PROFILE_TAG, 7), ("xmp", _XMP_TAG, 1), ("iptc", _IPTC_TAG, 7)):
         if data := headers.get(key):
             options["extratags"].append((code, kind, len(data), data, True))
     codes = axes.replace("c", "s" if planar or axes.endswith("c") else "k")

@@ -205,7 +205,9 @@ def test_the_command_writes_a_series_that_its_record_repeats(folder, command):
     assert not list(folder.glob(".*.tmp"))
 
 
-@pytest.mark.parametrize(("output", "cause"), [("in", "overwrite the input"), ("mine", "it holds notes")])
+@pytest.mark.parametrize(
+    ("output", "cause"), [("in", "overwrite the input"), ("mine", "it holds notes")]
+)
 def test_a_folder_of_other_files_is_never_replaced(folder, output, cause):
     save_series(Path("in"), [image(RAMP)])
     Path("mine").mkdir()

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageCms, PngImagePlugin
+from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 
 import nqrestore
 from nqrestore.errors import InputWarning, collected_warnings
@@ -39,6 +39,16 @@ def test_xmp_is_kept_without_its_turn(tmp_path, suffix):
     assert not rewrite(tmp_path / "in.jpg", tmp_path / f"out{suffix}")
     with Image.open(tmp_path / f"out{suffix}") as written:
         assert written.info["xmp"] == XMP.replace(b'"6"', b'"1"')
+
+
+def test_iptc_passes_between_tiff_and_jpeg(tmp_path):
+    notice = b"\x1c\x02\x74\x00\x04Ours"
+    tifffile.imwrite(tmp_path / "in.tif", RGB, extratags=[(33723, 7, len(notice), notice)])
+    assert not rewrite(tmp_path / "in.tif", tmp_path / "out.jpg")
+    assert not rewrite(tmp_path / "out.jpg", tmp_path / "out.tif")
+    for name in ("out.jpg", "out.tif"):
+        with Image.open(tmp_path / name) as written:
+            assert IptcImagePlugin.getiptcinfo(written) == {(2, 116): b"Ours"}
 
 
 def test_a_maker_note_stays_at_its_offset(tmp_path):

@@ -82,7 +82,7 @@ def test_a_diverged_solve_is_not_written(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "suffix", [each.suffixes.split()[0] for each in FORMATS if each.module != "mtx"]
+    "suffix", [each.suffixes.split()[0] for each in FORMATS if each.writable and not each.folder]
 )
 def test_a_full_disk_leaves_the_earlier_output(suffix):
     resource = pytest.importorskip("resource")
