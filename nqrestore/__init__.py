@@ -9,7 +9,7 @@ The names below load on first use, so that the command line starts without NumPy
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from nqrestore.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nqrestore.api.running import run
