@@ -62,6 +62,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
         compare.compare,
         info.info,
         listing.list_kinds,
+        tools.compile_ahead,
         tools.schema,
         tools.completion,
     ],

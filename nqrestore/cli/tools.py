@@ -1,8 +1,20 @@
-"""The commands that set up an editor or a shell."""
+"""The commands that set up an editor, a shell or the kernel cache."""
 
 import json
 
 import click
+
+
+@click.command("compile", epilog="\b\nExample:\n  NUMBA_CACHE_DIR=/opt/kernels nqrestore compile")
+@click.option("--quiet", is_flag=True, help="Print only errors.")
+def compile_ahead(quiet: bool) -> None:
+    """Compile every kernel now, for a container image or a CI cache.
+
+    Otherwise the first job of each kind compiles those that it needs.
+    """
+    from nqrestore.api.compiling import compile_kernels
+
+    compile_kernels(lambda step: None if quiet else click.echo(step, err=True))
 
 
 @click.command(epilog="\b\nExample:\n  nqrestore schema > nqrestore.schema.json")
