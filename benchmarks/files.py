@@ -1,8 +1,8 @@
-"""Real microscope and telescope files, and time and memory on large photographs.
+"""Real DICOM, microscope and telescope files, and time and memory on large photographs.
 
-python -m benchmarks.files [confocal] [galaxy] [scaling] [budget] [large]
+python -m benchmarks.files [dicom] [confocal] [galaxy] [scaling] [budget] [large]
 
-The first two need the folder of real data in NQRESTORE_TEST_DATA.
+`dicom` needs dciodvfy. The next two need the folder of real data in NQRESTORE_TEST_DATA.
 """
 
 import argparse
@@ -12,9 +12,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import tifffile
 from astropy.io import fits
 from PIL import Image
@@ -23,10 +25,32 @@ from skimage import data, metrics, restoration
 
 import nqrestore
 from benchmarks.common import real_data
+from nqrestore.errors import InputError
+from nqrestore.formats.registry import read_picture, write_picture
+from tests.formats.medical import errors_in
 
 BLUR, NOISE = 1.5, 3.0
 # The columns that hold each of the confocal stack's two middle lines, and its inner rows.
 LINES, ROWS = (slice(62, 76), slice(76, 90)), slice(25, 125)
+
+
+def dicom():
+    """Read and rewrite every image among the test files that come with pydicom."""
+    warnings.simplefilter("ignore")
+    paths = sorted((Path(pydicom.__file__).parent / "data" / "test_files").glob("*.dcm"))
+    images = [path for path in paths if "PixelData" in pydicom.dcmread(path, force=True)]
+    refused, spoiled = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "out.dcm")
+        for path in images:
+            try:
+                write_picture(output, read_picture(path))
+            except InputError:
+                refused.append(path.name)
+                continue
+            if errors_in(output) - errors_in(path):
+                spoiled.append(path.name)
+    print(f"{len(images)} images; refused: {refused}; with a new error in dciodvfy: {spoiled}")
 
 
 def real_file(pattern):
@@ -136,7 +160,7 @@ def large():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (confocal, galaxy, scaling, budget, large)}
+    parts = {part.__name__: part for part in (dicom, confocal, galaxy, scaling, budget, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts), default=list(parts))
     for name in parser.parse_args().parts:

@@ -3,7 +3,7 @@
 A format is a module NAME with `read_NAME(path)`, which returns a picture or a bare array, and
 `write_NAME(path, picture)`, which may return the names of metadata that it had to leave out. A
 container's reader also takes a member, and it has `list_NAME`. `check_NAME(path, template)` may
-refuse a picture early, and `stream_NAME` may write by planes.
+refuse a picture early, and `stream_NAME` may write by planes. A dot in NAME becomes `_`.
 """
 
 import importlib
@@ -41,7 +41,7 @@ class Format:
     def function(self, verb: str) -> Any:
         """The module's function VERB_NAME, or None where it has none."""
         module = importlib.import_module(f"nqrestore.formats.{self.module}")
-        return getattr(module, f"{verb}_{self.module}", None)
+        return getattr(module, f"{verb}_{self.module}".replace(".", "_"), None)
 
     def matches(self, head: bytes) -> bool:
         """Whether the first bytes of a file mark it as this format."""
@@ -56,12 +56,12 @@ _RAW_SUFFIXES = (
 )
 
 DICOM = Format(
-    "DICOM", "dicom", ".dcm .dicom .ima",
+    "DICOM", "dicom.file", ".dcm .dicom .ima",
     # Old files have no preamble, and start with a low element of group 2 or 8.
     rb".{128}DICM|[\x02\x08]\0[\0-\x16]\0(?:[CU][SLI]|OB|[\x02-\x40]\0\0\0)",
     keeps=f"{_MEDICAL} dicom inverted",
 )  # fmt: skip
-DICOM_SERIES = Format("a DICOM series", "dicom_series", "", folder=True, keeps=DICOM.keeps)
+DICOM_SERIES = Format("DICOM series", "dicom.series", "", folder=True, keeps=DICOM.keeps)
 NIFTI_PAIR = Format(
     "NIfTI or Analyze pair", "nifti", ".img", rb"(?:\x5c\x01|\x1c\x02)\0\0|\0\0\x01\x5c",
     writable=False,

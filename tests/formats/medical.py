@@ -86,7 +86,8 @@ def tool(name):
 
 def errors_in(path):
     """What dciodvfy finds in a file, or in a series' first."""
-    report = subprocess.run([tool("dciodvfy"), files_in(path)[0]], capture_output=True, text=True)
+    command = [tool("dciodvfy"), files_in(path)[0]]
+    report = subprocess.run(command, capture_output=True, text=True, errors="replace")
     assert report.stderr, "dciodvfy names the class of every file that it has read"
     return {line for line in report.stderr.splitlines() if "Error" in line}
 

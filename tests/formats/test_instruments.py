@@ -37,6 +37,19 @@ def test_czi(vendor):
     assert picture.optics == Optics(1.0, (0.642, 0.561), 1.33, None, (0.561, 0.488))
 
 
+@pytest.mark.parametrize("compression", ["zstd0:", "zstd1:PreProcess=HiLoByteUnpack"])
+@pytest.mark.parametrize("colours", [1, 3])
+def test_czi_scenes_as_the_maker_s_library_writes_them(tmp_path, compression, colours):
+    czi = pytest.importorskip("pylibCZIrw.czi")
+    scenes = np.random.default_rng(0).integers(0, 60000, (2, 6, 8, colours), np.uint16)
+    with czi.create_czi(str(tmp_path / "in.czi"), compression_options=compression) as file:
+        for number, scene in enumerate(scenes):
+            file.write(scene, location=(50000 * number, 9000 * number), scene=number)
+    picture = read_picture(tmp_path / "in.czi")
+    assert picture.axes == "pyxc"[: 3 + (colours == 3)]
+    np.testing.assert_array_equal(picture.pixels, scenes[..., ::-1].squeeze())
+
+
 def test_nd2(vendor):
     picture = read_picture(path := vendor / "example-zstack.nd2")
     pixels = pytest.importorskip("nd2").imread(path)

@@ -11,9 +11,9 @@ import pydicom
 from pydicom import uid
 
 from nqrestore.formats.carried import TITLES
-from nqrestore.formats.dicom_frames import Frame
-from nqrestore.formats.dicom_pixels import decimal
-from nqrestore.formats.dicom_slices import Slices, geometry_of
+from nqrestore.formats.dicom.frames import Frame
+from nqrestore.formats.dicom.pixels import decimal
+from nqrestore.formats.dicom.slices import Slices, geometry_of
 from nqrestore.kernels.arrays import Array
 from nqrestore.version import __version__
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nqrestore.errors import warn
-from nqrestore.formats.dicom_frames import Frame
+from nqrestore.formats.dicom.frames import Frame
 from nqrestore.formats.geometry import vector
 from nqrestore.formats.meaning import ValueScale
 from nqrestore.formats.picture import Picture

@@ -10,9 +10,9 @@ import numpy as np
 from nqrestore.errors import InputError
 from nqrestore.formats.carried import TITLES
 from nqrestore.formats.depth import to_levels
-from nqrestore.formats.dicom_frames import Frame
-from nqrestore.formats.dicom_pixels import decimal
-from nqrestore.formats.dicom_volumes import Provenance
+from nqrestore.formats.dicom.frames import Frame
+from nqrestore.formats.dicom.pixels import decimal
+from nqrestore.formats.dicom.volumes import Provenance
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.picture import (
     Picture,

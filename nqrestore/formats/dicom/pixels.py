@@ -15,7 +15,7 @@ from pydicom.pixels.utils import pixel_array
 
 from nqrestore.errors import InputError
 from nqrestore.formats.depth import Depth, to_depth
-from nqrestore.formats.dicom_frames import frames_of
+from nqrestore.formats.dicom.frames import frames_of
 from nqrestore.kernels.arrays import Array
 
 _FLOAT_DATA = {4: "FloatPixelData", 8: "DoubleFloatPixelData"}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pydicom import uid
 
-from nqrestore.formats.dicom_frames import frames_of
-from nqrestore.formats.dicom_headers import (
+from nqrestore.formats.dicom.frames import frames_of
+from nqrestore.formats.dicom.headers import (
     derived_header,
     elements_of,
     item,
@@ -16,8 +16,8 @@ from nqrestore.formats.dicom_headers import (
     rescale_of,
     window_of,
 )
-from nqrestore.formats.dicom_pixels import decimal, quantised, set_pixels, store_as_before
-from nqrestore.formats.dicom_slices import Slices, geometry_of
+from nqrestore.formats.dicom.pixels import decimal, quantised, set_pixels, store_as_before
+from nqrestore.formats.dicom.slices import Slices, geometry_of
 from nqrestore.kernels.arrays import Array
 
 # The class of a new slice that has a place in a patient, and what that class requires.

@@ -8,12 +8,12 @@ import pydicom
 
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import SERIES_FILE, replacing_folder
-from nqrestore.formats.dicom import take_planes
-from nqrestore.formats.dicom_frames import Frame, frames_of
-from nqrestore.formats.dicom_headers import save, series_uid
-from nqrestore.formats.dicom_images import single_images
-from nqrestore.formats.dicom_slices import check_slices, slices_of
-from nqrestore.formats.dicom_volumes import assemble
+from nqrestore.formats.dicom.file import decode_planes
+from nqrestore.formats.dicom.frames import Frame, frames_of
+from nqrestore.formats.dicom.headers import save, series_uid
+from nqrestore.formats.dicom.images import single_images
+from nqrestore.formats.dicom.slices import check_slices, slices_of
+from nqrestore.formats.dicom.volumes import assemble
 from nqrestore.formats.identify import is_dicom
 from nqrestore.formats.limits import check_size, decoding
 from nqrestore.formats.names import natural_order
@@ -39,7 +39,7 @@ def read_dicom_series(folder: Path) -> Picture:
     for path in headers:
         with decoding(path, "DICOM"):
             dataset = pydicom.dcmread(path, force=True)
-            planes += take_planes(path, dataset)
+            planes += decode_planes(path, dataset)
             frames += frames_of(dataset)
     return assemble(folder, frames, planes)
 

@@ -1,0 +1,1 @@
+"""DICOM: `file` and `series` are the formats, and the other modules serve both."""
