@@ -1,7 +1,10 @@
-"""The boxes that JPEG 2000 and JPEG XL files are made of."""
+"""The boxes that HEIC, JPEG 2000 and JPEG XL files are made of."""
 
 import struct
 from collections.abc import Iterator
+
+# Decoders fill in what is missing from these. Any other box may be a phone's trailing data.
+_PIXEL_BOXES = (b"mdat", b"jp2c", b"jxlc", b"jxlp")
 
 
 def boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -13,5 +16,7 @@ def boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
         if length == 1:
             length, body = int.from_bytes(data[body : body + 8]), body + 8
         end = max(start + length, body) if length else len(data)
+        if end > len(data) and kind in _PIXEL_BOXES:
+            raise ValueError("its end is missing")
         yield kind, data[body:end]
         start = end

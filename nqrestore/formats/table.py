@@ -34,7 +34,7 @@ def read_table(path: Path) -> Array:
     if not lines:
         raise InputError(f"{path} holds no numbers. Check that it is the right file.")
     rows = _split(path, [line.strip("[] \t") for line in lines.values()])
-    rows = _without_labels(path, rows, headings[-1] if headings else None)
+    rows = _without_labels(path, rows, headings)
     values = []
     for number, row in zip(list(lines)[-len(rows) :], rows, strict=True):
         if len(row) != len(rows[0]):
@@ -53,29 +53,29 @@ def read_table(path: Path) -> Array:
     return np.stack(values)
 
 
-def _without_labels(path: Path, rows: list[list[str]], heading: str | None) -> list[list[str]]:
+def _without_labels(path: Path, rows: list[list[str]], headings: list[str]) -> list[list[str]]:
     """Without the numbers that pandas and R give to columns and rows."""
     first, *others = rows
-    names = (
-        re.split(r"[,;\t]" if re.search(r"[,;\t]", heading) else " +", heading) if heading else []
-    )
-    if heading is None and others and len(first) > 1:
-        if not first[0]:
-            return [row[1:] for row in others]
-        if _counts(first, 0):
-            if not any(cell.isdecimal() for row in others for cell in row):
-                return others
-            if len(first) > 2 and not _counts([*first, *others[0]], 0):
-                warn(f"{path}: the first row is read as values. Delete it if it numbers columns.")
-    # The column of row names has an empty name, or none.
-    numbered = len(names) == len(first) - 1 > 1 and _counts([row[0] for row in rows], 1)
-    if numbered or (len(names) == len(first) > 1 and not names[0].strip('" ')):
-        return [row[1:] for row in rows]
+    if others and len(first) > 1 and not first[0] and _counts(first[1:], 0):
+        return [row[1:] for row in others]
+    if others and len(first) > 1 and _counts(first, 0):
+        # pandas writes its values with points, and the numbers of its columns without.
+        if first[0] == "0" and not any(cell.isdecimal() for row in others for cell in row):
+            return others
+        if len(first) > 2 and not _counts([*first, *others[0]], 0):
+            warn(f"{path}: the first row is read as values. Delete it if it numbers columns.")
+    for heading in headings:
+        # The column of row names has an empty name, or none.
+        names = re.split(r"[,;\t]" if re.search(r"[,;\t]", heading) else " +", heading.rstrip(",;"))
+        numbered = len(names) == len(first) - 1 > 1 and _counts([row[0] for row in rows], 1)
+        if numbered or (len(names) == len(first) > 1 and not names[0].strip('" ')):
+            return [row[1:] for row in rows]
     return rows
 
 
 def _counts(cells: list[str], start: int) -> bool:
-    return cells == [str(number) for number in range(start, start + len(cells))]
+    numbers = enumerate(cells, start)
+    return all(_is_number(cell) and float(cell.replace(",", ".")) == n for n, cell in numbers)
 
 
 def _is_number(cell: str) -> bool:

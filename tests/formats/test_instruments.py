@@ -83,6 +83,14 @@ def test_heic(vendor):
     assert (tags[0x010F], tags.get(0x0112)) == ("Apple", None)
 
 
+@pytest.mark.parametrize("name", ["arrow.heic", "colorchart.dng", "LLS7_small.czi", "EMD-3197.map"])
+def test_a_vendor_file_cut_short_is_refused(vendor, tmp_path, name):
+    whole = (vendor / name).read_bytes()
+    (tmp_path / name).write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(InputError, match="cut short"):
+        read_picture(tmp_path / name)
+
+
 def test_dng(vendor):
     with pytest.importorskip("rawpy").imread(str(vendor / "colorchart.dng")) as raw:
         linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16}
