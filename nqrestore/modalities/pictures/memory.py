@@ -6,22 +6,13 @@ import math
 import numpy as np
 
 from nqrestore.config.schema import Config
-from nqrestore.energy.settings import LocalTerm, Term, WaveletTerm
 from nqrestore.errors import warn
 from nqrestore.formats.limits import describe_bytes
 from nqrestore.formats.picture import Picture
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.modalities.budget import INTERPRETER_BYTES, default_budget
+from nqrestore.modalities.budget import INTERPRETER_BYTES, default_budget, working_bytes
 from nqrestore.modalities.layout import Layout
 from nqrestore.modalities.pictures.tiles import Span, Tiler
-
-# The solver's bytes for each value, in single precision: a base, and more for each band of a
-# regularizer. tests/robustness/test_tiles.py holds them against what the solver allocates.
-_BASE_BYTES = 90
-_BAND_BYTES = 22
-_PATCH_BANDS = 6
-# The published algorithms work in double precision and keep more vectors.
-_NEWTON_FACTOR = 5
 
 # Larger pictures are tiled even where memory is ample. Tiles of this many values cost little
 # overlap, and the result then does not depend on what happens to be free.
@@ -86,21 +77,3 @@ def _held_bytes(config: Config, picture: Picture, factors: Shape) -> float:
         + pixels.nbytes
         + copies * result.itemsize * pixels.size * math.prod(factors)
     )
-
-
-def working_bytes(config: Config, dimensions: int) -> int:
-    """An upper estimate of the solver's memory for each value of the image."""
-    bands = sum(_bands(term, dimensions) for term in config.terms)
-    single = _BASE_BYTES + _BAND_BYTES * bands
-    if config.algorithm.kind not in ("auto", "admm", "primal-dual", "direct"):
-        return _NEWTON_FACTOR * single
-    return 2 * single if config.precision == "float64" else single
-
-
-def _bands(term: Term, dimensions: int) -> int:
-    """How many arrays of the image's size a regularizer's transform makes, at most."""
-    if not isinstance(term, LocalTerm):
-        return 1 if isinstance(term, WaveletTerm) else _PATCH_BANDS
-    if term.transform == "sliding-dct":
-        return int(term.window**dimensions)
-    return math.comb(dimensions + 1, 2) if term.transform == "second-difference" else dimensions
