@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from nqrestore.errors import InputError
-from nqrestore.formats.description import describe_container
+from nqrestore.formats.description import describe_container, describe_meaning
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.members import Member, choose_member
 from nqrestore.formats.names import split_name
@@ -15,16 +15,6 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.layout import Layout
 
 _AXES = {"x": "columns", "y": "rows", "z": "slices", "c": "colours", "t": "times", "k": "channels"}
-_HEADERS = {
-    "icc": "colour profile",
-    "exif": "EXIF",
-    "dpi": "print resolution",
-    "imagej": "ImageJ notes",
-    "ome": "OME metadata",
-    "dicom": "DICOM header",
-    "nifti": "NIfTI header",
-    "fits": "FITS header",
-}
 
 
 def describe(name: str, axes: str | None = None) -> dict[str, str]:
@@ -39,6 +29,7 @@ def describe(name: str, axes: str | None = None) -> dict[str, str]:
             return facts | {"array": f"name one, as in {path}:{_largest(members)}"}
         if members[facts["array"]].sparse:
             return facts | {"shape": f"{describe_shape(members[facts['array']].shape)}, sparse"}
+        name = f"{path}:{facts['array']}" if members[facts["array"]].default else name
     return facts | _describe_picture(read_picture(name, axes), given=axes is not None)
 
 
@@ -54,14 +45,7 @@ def _describe_picture(picture: Picture, *, given: bool) -> dict[str, str]:
         "axes": f"{picture.axes} ({meanings}), {'as given' if given else origin}",
         "values": _describe_values(picture.pixels),
     }
-    if picture.spacing:
-        steps = (f"{a} {picture.spacing[a]:.5g}" for a in picture.axes if a in picture.spacing)
-        facts["spacing"] = f"{', '.join(steps)} {picture.unit or ''}".strip()
-    if picture.headers.get("inverted"):
-        facts["display"] = "the lowest value is white; values are read as stored"
-    kept = ["alpha"] * (picture.alpha is not None)
-    if kept := kept + [title for key, title in _HEADERS.items() if key in picture.headers]:
-        facts["carries over"] = ", ".join(kept)
+    facts |= describe_meaning(picture)
     layout = Layout(picture)
     kind = {1: "signal", 2: "image", 3: "volume"}[len(layout.spatial)]
     count = f"one {kind}" if layout.count == 1 else f"{layout.count} separate {kind}s"
