@@ -23,6 +23,8 @@ _TRANSFORM_FACTORS = {
     "laplacian": 0.5,
     "identity": 1.0,
     "sliding-dct": 0.25,
+    "frame-dct": 0.25,
+    "frame-difference": 1.0,
 }
 
 
