@@ -9,6 +9,7 @@ from nqrestore.config.degradations import DegradationSettings, IdentitySettings
 from nqrestore.config.kinds import read_section
 from nqrestore.config.simulation import PHANTOM, Simulation
 from nqrestore.config.sizes import Memory
+from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.settings import AutoFidelity, AutoTerm, FidelitySettings, TermSettings
 from nqrestore.sections import Auto, Count, File, NonNegative, Positive, Section, read_each
 from nqrestore.solvers.algorithm import Model, Parameters
@@ -100,6 +101,11 @@ class Config(Section):
     noise: Literal["auto", "gaussian", "impulse", "poisson"] = "auto"
     #: The noise's standard deviation, in the input's units.
     sigma: NonNegative | Auto = "auto"
+    #: The noise's variance by brightness, channel and scale. It is measured if the weight and
+    #: sigma are `auto`; null takes it to be white.
+    noise_model: NoiseModel | Auto | None = "auto"
+    #: Remove only the noise of the hues, and leave each pixel's brightness as it is.
+    chroma_only: bool = False
     #: How a misfit to the data is penalised.
     fidelity: Annotated[FidelitySettings, _by_kind("fidelity")] = AutoFidelity.model_construct()
     #: One regularizer, or a list that is summed.

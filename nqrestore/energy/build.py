@@ -51,11 +51,8 @@ def build_regularizer(
     match term:
         case settings.NonlocalTerm():
             from nqrestore.energy.lq_nonlocal import NonlocalRegularizer
-            from nqrestore.kernels.matching import Grouping
 
-            grouping = Grouping.around(None if term.patch == "auto" else term.patch, shape[1:])
-            potential = build_potential(term)
-            return NonlocalRegularizer(float(term.weight), potential, Identity(shape), grouping)
+            return NonlocalRegularizer.of(term, build_potential(term), shape)
         case settings.WaveletTerm():
             from nqrestore.operators.wavelets import Wavelets
 

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from nqrestore.energy.fidelities import Fidelity
+from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.potentials import Potential
 from nqrestore.kernels.arrays import Array, over_magnitudes
 from nqrestore.operators.base import Operator
@@ -21,6 +22,10 @@ class Regularizer:
     transform: Operator
     #: Whether the transform alone defines it, as ADMM needs.
     local: ClassVar[bool] = True
+
+    def under(self, noise: NoiseModel | None) -> Self:
+        """The regularizer for noise of this spectrum, if it can tell frequencies apart."""
+        return self
 
     def value(self, image: Array) -> float:
         # NumPy sums pairwise, which is accurate enough in single precision and much faster.

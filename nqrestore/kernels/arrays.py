@@ -57,6 +57,14 @@ def with_precision(array: Array, dtype: np.dtype[Any]) -> Array:
     return np.ascontiguousarray(array, wanted)
 
 
+def mixed(matrix: Array, image: Array) -> Array:
+    """The image's channels mixed by a matrix; the image itself under the identity."""
+    if np.array_equal(matrix, np.eye(len(image))):
+        return image
+    planes = matrix.astype(image.dtype) @ image.reshape(len(image), -1)
+    return np.asarray(planes.reshape(len(matrix), *image.shape[1:]))
+
+
 def zeroed_beyond(array: Array, corner: Shape) -> Array:
     """The array itself, with zeros outside its first corner of this shape."""
     for axis, size in enumerate(corner):

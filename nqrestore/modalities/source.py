@@ -37,6 +37,8 @@ class Source(ABC):
     bounds: Bounds | None = None
     #: Whether the pieces follow the output's first axis, so that each can go to disk at once.
     streams: bool = False
+    #: What is about to be done, told before the wait for calibration and the choice.
+    preamble: str = ""
     #: What opening the input found out, for the user to read.
     remark: str = ""
     #: The unit of an observation's data, in the input's units.

@@ -68,6 +68,8 @@ def run_job(
     template, reference = source.template, load_reference(source, inputs)
     check_formats(config, template)
 
+    if source.preamble:
+        listener.note(source.preamble)
     listener.choosing()
     config, reason = resolve(source, calibrate(source))
     if reason:

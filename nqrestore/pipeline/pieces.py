@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +53,9 @@ class PieceSolver:
 
     def solve(self, index: int) -> Piece:
         config, start = self.config, self._start_pixels
-        monitor = Monitor(config.log, lambda image: self.psnr(image, index), self.tick)
+        monitor = Monitor(config.log, tick=self.tick)
+        if self.reference:
+            monitor = replace(monitor, psnr=lambda image: self.psnr(image, index))
         try:
             solution = self.source.solve(
                 index,

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import yaml
 
-from nqrestore import __version__
 from nqrestore.config.files import rename_files
 from nqrestore.config.schema import Config
 from nqrestore.formats.atomic import replacing
 from nqrestore.solvers.driver import Record
+from nqrestore.version import __version__
 
 # How and where a job ran, and the pictures made of it: none of it is needed to repeat the image.
 _NOT_RECORDED = {"threads", "max_memory", "report", "plot", "sweep_sheet"}
@@ -31,11 +31,16 @@ def write_log(path: Path, history: list[Record]) -> None:
 class _Dumper(yaml.SafeDumper):
     """Quotes text that our reader, which follows YAML 1.2, would take for a number or a word."""
 
+    def represent_items(self, items: list[object]) -> yaml.SequenceNode:
+        numbers = all(isinstance(item, int | float | None) for item in items)
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=numbers)
+
     def represent_text(self, text: str) -> yaml.ScalarNode:
         ambiguous = text[:1] in "+-.0123456789" or text.lower() in ("null", "true", "false")
         return self.represent_scalar("tag:yaml.org,2002:str", text, "'" if ambiguous else None)
 
 
+_Dumper.add_representer(list, _Dumper.represent_items)
 _Dumper.add_representer(str, _Dumper.represent_text)
 
 

@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from nqrestore.config.schema import Config
+from nqrestore.errors import InputError
 from nqrestore.modalities.source import Source
+from nqrestore.operators.base import Identity
 from nqrestore.solvers.observation import Observation, scaled
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.registry import find_algorithm
-from nqrestore.tuning.choice import Goal
+from nqrestore.tuning.choice import Goal, Progress
 from nqrestore.tuning.choose import choose
 
 
@@ -28,6 +30,8 @@ def recipe_of(config: Config) -> Recipe:
         segment=config.segment,
         init=config.init,
         seed=config.seed,
+        chroma_only=config.chroma_only,
+        noise_model=None if config.noise_model == "auto" else config.noise_model,
     )
 
 
@@ -59,23 +63,34 @@ def calibrate(source: Source) -> Calibration:
         config = config.but(bounds=source.bounds if takes_bounds else None)
     if config.precision == "auto":
         config = config.but(precision=named.precision if named else "float32")
-    asked = recipe_of(config)
+    if config.chroma_only and not (
+        isinstance(typical.operator, Identity) and len(typical.data) == 3
+    ):
+        raise InputError("`chroma_only` is for denoising red, green and blue. Leave it out.")
+    asked = replace(recipe_of(config), chroma_only=False)
     if config.sigma != "auto":
         asked = replace(asked, sigma=config.sigma / source.data_unit)
     typical = scaled(typical, asked.scale, config.precision)
-    return Calibration(config, typical, source.tuner.calibrate(typical, asked))
+    return Calibration(
+        config,
+        typical,
+        source.tuner.calibrate(typical, asked, measure=config.noise_model == "auto"),
+    )
 
 
-def resolve(source: Source, calibration: Calibration) -> tuple[Config, str]:
+def resolve(
+    source: Source, calibration: Calibration, progress: Progress = lambda text, share: None
+) -> tuple[Config, str]:
     """The resolved config, and the reason for what was chosen."""
     config, typical, asked = calibration
     choice = choose(
-        source.tuner, typical, asked, Goal(config.strength, config.fast, source.data_unit)
+        source.tuner, typical, asked, Goal(config.strength, config.fast, source.data_unit, progress)
     )
     recipe = choice.recipe
     resolved = config.but(
         noise=recipe.noise,
         sigma=float(recipe.sigma) * source.data_unit if config.sigma == "auto" else config.sigma,
+        noise_model=recipe.noise_model,
         fidelity=recipe.fidelity,
         regularizer=recipe.terms if len(recipe.terms) > 1 else recipe.terms[0],
         strength=1.0,

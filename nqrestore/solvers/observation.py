@@ -48,6 +48,10 @@ class Observation:
         """The data with no trace of the samples that are not kept."""
         return np.asarray(self.data * kept)
 
+    def showing(self, weights: Array) -> "Observation":
+        """Only the samples that have a weight. The others reach no starting image either."""
+        return replace(self, data=self.filled(weights > 0), weights=weights)
+
     def measured_places(self) -> int:
         """How many independent values of the image the data could pin down."""
         return int(known_samples(self).sum())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
+from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.settings import FidelitySettings, Term
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_span
@@ -40,6 +41,12 @@ class Recipe:
     segment: bool = False
     init: str = "auto"
     seed: int = 0
+    #: How the noise differs from white noise; None for the plain energy.
+    noise_model: NoiseModel | None = None
+    #: Keep the brightness of data that is a colour image, and restore only its hues.
+    chroma_only: bool = False
+    #: What is left of that model in stabilised data: its levels by channel and octave.
+    spectrum: NoiseModel | None = None
 
     @property
     def model(self) -> Model:

@@ -10,17 +10,21 @@ import numpy as np
 from nqrestore.energy.build import build_fidelity, build_regularizer
 from nqrestore.energy.problem import Problem
 from nqrestore.energy.settings import LocalTerm, PoissonFidelity
-from nqrestore.kernels.arrays import Array, with_precision
+from nqrestore.kernels.arrays import Array, mixed, with_precision
 from nqrestore.kernels.statistics import robust_span
 from nqrestore.solvers.algorithm import Algorithm
-from nqrestore.solvers.driver import UNWATCHED, Monitor, Solution, drive
-from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.driver import UNWATCHED, Interrupted, Monitor, Solution, drive
+from nqrestore.solvers.observation import Observation, known_samples
 from nqrestore.solvers.recipe import LEAST_NOISE, Recipe, is_noisy
 from nqrestore.solvers.refit.edges import refit_edges
 from nqrestore.solvers.refit.regions import FLATNESS, refit_regions
 from nqrestore.solvers.refit.slivers import refit_segments
 from nqrestore.solvers.registry import ADMM, PRIMAL_DUAL, check_pairing, find_algorithm
+from nqrestore.solvers.stabilising import Stabilised
 from nqrestore.solvers.starts import starting_image
+
+#: The brightness of red, green and blue, after Rec. 601.
+_LUMA = np.array([[0.299, 0.587, 0.114]])
 
 
 def build_problem(observation: Observation, recipe: Recipe) -> Problem:
@@ -37,7 +41,9 @@ def build_problem(observation: Observation, recipe: Recipe) -> Problem:
         observation.data,
         build_fidelity(recipe.fidelity, recipe.scale),
         tuple(
-            build_regularizer(part, shape, observation.periodic, observation.spacing)
+            build_regularizer(part, shape, observation.periodic, observation.spacing).under(
+                recipe.spectrum
+            )
             for term in recipe.terms
             for part in term.parts()
         ),
@@ -77,12 +83,38 @@ def restore(
     monitor: Monitor = UNWATCHED,
 ) -> Solution:
     """Solve from `start`, or from the starting image that the recipe names."""
+    if recipe.chroma_only:
+        solution = restore(observation, replace(recipe, chroma_only=False), start, monitor)
+        change = mixed(_LUMA, solution.image - observation.data)
+        return replace(solution, image=solution.image - change * known_samples(observation))
+    if recipe.noise_model is not None:
+        return _restore_stabilised(Stabilised(observation, recipe), start, monitor)
     algorithm, recipe = with_algorithm(recipe, observation)
     problem = build_problem(observation, recipe)
     if start is None:
         start = starting_image(recipe.init, observation, recipe.seed)
     start = with_precision(start, problem.dtype)
     return drive(algorithm, recipe.parameters, problem, start, monitor, _refit(problem, recipe))
+
+
+def _restore_stabilised(
+    job: Stabilised[Observation], start: Array | None, monitor: Monitor
+) -> Solution:
+    score = monitor.psnr
+    watched = (
+        monitor
+        if score is UNWATCHED.psnr
+        else replace(monitor, psnr=lambda image: score(job.back(image)))
+    )
+    start = (
+        None if start is None else job.forward(with_precision(start, job.observation.data.dtype))
+    )
+    try:
+        solution = restore(job.observation, job.recipe, start, watched)
+    except Interrupted as interruption:
+        reached = interruption.solution
+        raise Interrupted(replace(reached, image=job.back(reached.image))) from None
+    return replace(solution, image=job.back(solution.image))
 
 
 def _refit(problem: Problem, recipe: Recipe) -> Callable[[Array], Array] | None:

@@ -1,8 +1,13 @@
 """What a choice starts from and ends in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from nqrestore.solvers.recipe import Recipe
+
+#: Hears what is being tried, and the share of the budget that has been spent.
+Progress: TypeAlias = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
@@ -15,6 +20,7 @@ class Goal:
     fast: bool = False
     #: Turns the observation's sigma into the input's units, in which the user reads it.
     data_unit: float = 1.0
+    progress: Progress = lambda text, share: None
 
 
 @dataclass(frozen=True)

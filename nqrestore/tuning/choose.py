@@ -5,6 +5,7 @@ from dataclasses import replace
 from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import with_algorithm
+from nqrestore.solvers.stabilising import Stabilised
 from nqrestore.tuning.choice import Choice, Goal
 from nqrestore.tuning.segments import choose_for_segments
 from nqrestore.tuning.tuner import Data, Tuner
@@ -15,6 +16,9 @@ from nqrestore.tuning.wording import describe
 def choose(tuner: Tuner[Data], observation: Data, asked: Recipe, goal: Goal) -> Choice:
     """Resolve the regularizers and their weights, for a recipe whose noise is calibrated."""
     observation, recipe, why = tuner.screened(observation, asked), asked, ""
+    if asked.noise_model is not None:
+        job = Stabilised(observation, asked)
+        observation, recipe = job.observation, job.recipe
     if any(asked.open_weights):
         choice = _choose_weights(tuner, observation, recipe, goal)
         recipe, why = _strengthened(choice.recipe, asked, goal.strength), choice.reason
@@ -27,6 +31,14 @@ def choose(tuner: Tuner[Data], observation: Data, asked: Recipe, goal: Goal) -> 
     elif any(isinstance(term, NonlocalTerm) and term.tv == "auto" for term in asked.terms):
         recipe = tuner.with_patches(observation, recipe)
     recipe = with_algorithm(recipe.with_refit(), observation)[1]
+    if model_of_noise := asked.noise_model:
+        recipe = replace(
+            recipe,
+            sigma=asked.sigma,
+            bounds=asked.bounds,
+            noise_model=model_of_noise,
+            spectrum=None,
+        )
     return Choice(recipe, describe(recipe, why, goal) if why else "")
 
 

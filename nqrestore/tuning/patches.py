@@ -39,6 +39,7 @@ def nonlocal_recipe(
     effective: float,
     threshold: float = 0.4,
     tv_share: float = 0.0,
+    scales: int = 1,
 ) -> Recipe:
     """The recipe with `lq-nonlocal` for `auto`, and with what that term leaves open filled in."""
     problem = build_problem(observation, replace(recipe, terms=()))
@@ -46,9 +47,13 @@ def nonlocal_recipe(
     noise = effective / math.sqrt(problem.gain)
     # Outliers have no sigma, and yield only to a threshold of their own size.
     noise = max(noise, (0.1 if recipe.has_outliers else 1e-4) * problem.contrast)
-    patch = Grouping.around(None, spatial).patch
+    patch = Grouping.around(None, spatial).patch - (scales > 1 and len(spatial) == 3)
     if denoising and len(spatial) == 2:
-        patch += sum(noise > share * problem.contrast for share in _PATCH_STEPS)
+        # Correlated noise is weak in the finest detail, which small patches keep.
+        grain = noise * (
+            recipe.spectrum.finest_level / recipe.spectrum.leading_level if recipe.spectrum else 1
+        )
+        patch += sum(grain > share * problem.contrast for share in _PATCH_STEPS)
 
     level = noise * threshold
     alone = replace(recipe, terms=(TvTerm(),), sigma=effective * recipe.scale)
@@ -62,7 +67,12 @@ def nonlocal_recipe(
         if tv_share and term.tv != 0:
             weight *= 1 - 1.1 * tv_share
             tv = tv_share * float(first_guesses(observation, alone).terms[0].weight) / weight
-        found = {"weight": weight, "patch": patch, "tv": float(f"{tv:.2g}")}
+        found = {
+            "weight": weight,
+            "patch": patch,
+            "scales": scales if term.weight == "auto" else 1,
+            "tv": float(f"{tv:.2g}"),
+        }
         return term.but(**{key: found[key] for key in found if getattr(term, key) == "auto"})
 
     return first_guesses(observation, replace(recipe, terms=tuple(map(filled, recipe.terms))))

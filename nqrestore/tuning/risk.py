@@ -2,22 +2,28 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from nqrestore.energy.build import build_potential
 from nqrestore.energy.settings import PoissonFidelity
-from nqrestore.kernels.arrays import Array, dot
+from nqrestore.kernels.arrays import Array, dot, mixed
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.observation import Observation, known_samples
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import restore, with_algorithm
+from nqrestore.tuning.noise.spectrum import correlated
 from nqrestore.tuning.weights import working_noise
 
 # The probe's size over the noise's. It adds to the noise, so a small one is truer, but only a
 # larger one makes a nonconvex result jump as noise does.
 _CONVEX_NUDGE, _CONCAVE_NUDGE = 0.08, 0.25
 _HELD_SHARE = 0.1
+_PARTS = 16
+# The more the noise is correlated, the less sure is its level, and too low a one costs most. The
+# probe grows by this power of its spectrum's rise. Fitted on the cc camera pictures.
+_CAUTION = 0.25
 _CONVEX_TRIAL = Parameters(max_iterations=100, tolerance=1e-3)
 _CONCAVE_TRIAL = Parameters(max_iterations=200, tolerance=3e-4)
 
@@ -39,6 +45,26 @@ def trial(
     parameters = parameters.but(max_iterations=round(effort * parameters.max_iterations))
     quick = replace(recipe, parameters=parameters, init="auto")
     return restore(observation, quick, start if convex else None).image
+
+
+class Error(NamedTuple):
+    """An estimate of a mean squared error, up to a constant."""
+
+    #: The estimate on each of some equal parts of the data, which shows how sure their mean is.
+    parts: Array
+    #: The share of it that is noise which passed into the result, where that is known.
+    noise: float = 0.0
+
+    @classmethod
+    def of(cls, terms: Array, total: float, noise: float = 0.0) -> "Error":
+        """From a term for each sample, whose sum over `total` is the estimate."""
+        places = terms.reshape(len(terms), -1).sum(axis=0, dtype=np.float64)
+        sums = np.array([part.sum() for part in np.array_split(places, _PARTS)])
+        return cls(_PARTS * sums / (total or 1), noise)
+
+    @property
+    def value(self) -> float:
+        return float(self.parts.mean())
 
 
 class Stein:
@@ -63,16 +89,33 @@ class Stein:
             counted = np.maximum(data - recipe.fidelity.offset / recipe.scale, 0)
             variance = float(recipe.fidelity.gain) / recipe.scale * counted
         signs = np.random.default_rng([recipe.seed, 1]).choice([-1.0, 1.0], data.shape)
+        if recipe.spectrum and recipe.spectrum.spectrum:
+            levels = np.divide(recipe.spectrum.spectrum, recipe.spectrum.leading_level)
+            levels *= (recipe.spectrum.leading_level / recipe.spectrum.finest_level) ** _CAUTION
+            signs = mixed(
+                np.transpose(recipe.spectrum.channels or np.eye(len(data))),
+                correlated(signs, levels),
+            )
+        # Weights are inverse variances, and the error is measured under them.
+        weights = np.broadcast_to(
+            1 if observation.weights is None else observation.weights, data.shape
+        )
+        variance = variance / np.where(weights > 0, weights, 1)
+        if observation.censored is not None:
+            weights = weights * ~observation.censored
         # The probe turns with the data, so that a negated input gets the same weight.
         probe = (math.copysign(1, data.sum()) * signs * np.sqrt(variance)).astype(data.dtype)
 
         self._observation, self._probe, self._effort = observation, probe, effort
-        self._counted = (np.sqrt(emphasis) * known_samples(observation)).astype(data.dtype)
+        self._counted = np.sqrt(emphasis * weights).astype(data.dtype)
         self._response = response
         self._weighed_probe = self._weigh(self._counted * probe)
         self._starts: tuple[Array | None, Array | None] = (None, None)
 
     def __call__(self, recipe: Recipe) -> float:
+        return self.error(recipe).value
+
+    def error(self, recipe: Recipe) -> Error:
         operator, data = self._observation.operator, self._observation.data
         nudge = _CONVEX_NUDGE if _is_convex(recipe) else _CONCAVE_NUDGE
         nudged = replace(self._observation, data=data + nudge * self._probe)
@@ -82,9 +125,8 @@ class Stein:
             self._starts = image, moved
         residual = self._counted * (operator.forward(image) - data)
         response = self._counted * operator.forward(moved - image) / nudge
-        return (
-            dot(residual, self._weigh(residual)) + 2 * dot(response, self._weighed_probe)
-        ) / data.size
+        terms = residual * self._weigh(residual) + 2 * response * self._weighed_probe
+        return Error.of(terms, data.size, dot(response, self._weigh(response)) / data.size)
 
     def _weigh(self, values: Array) -> Array:
         if self._response is None:
@@ -106,23 +148,26 @@ class HeldOut:
         emphasis: Array | float = 1.0,
         *,
         robust: bool = False,
+        effort: float = 1.0,
     ) -> None:
         data, known = observation.data, known_samples(observation)
-        units = known.any(axis=observation.joint_axes, keepdims=True)
+        units = (known & (np.asarray(emphasis) > 0)).any(axis=observation.joint_axes, keepdims=True)
         places = np.random.default_rng([seed, 2]).permutation(np.flatnonzero(units))
         held = np.zeros(units.shape, bool)
         held.flat[places[: min(math.ceil(_HELD_SHARE * places.size), places.size - 1)]] = True
 
         weights = known if observation.weights is None else observation.weights * known
         kept = (weights * ~held).astype(data.real.dtype)
-        # The held-out values must not reach the solver through its starting image either.
-        shown = observation.filled(kept > 0)
-        self._shown = replace(observation, data=shown, weights=kept)
+        self._shown, self._operator = observation.showing(kept), observation.operator
         self._data, self._counted, self._robust = data, emphasis * weights * held, robust
+        self._effort = effort
         self._image: Array | None = None
 
     def __call__(self, recipe: Recipe) -> float:
-        self._image = trial(self._shown, recipe, self._image)
-        errors = np.abs(self._shown.operator.forward(self._image) - self._data)
-        total = np.sum(self._counted * (errors if self._robust else errors**2), dtype=np.float64)
-        return float(total / (self._counted.sum() or 1))
+        return self.error(recipe).value
+
+    def error(self, recipe: Recipe) -> Error:
+        self._image = trial(self._shown, recipe, self._image, self._effort)
+        errors = np.abs(self._operator.forward(self._image) - self._data)
+        terms = self._counted * (errors if self._robust else errors**2)
+        return Error.of(terms, float(self._counted.sum()))

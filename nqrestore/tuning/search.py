@@ -9,7 +9,7 @@ from nqrestore.solvers.recipe import Recipe
 #: An estimate of the error that a recipe's image would have, up to a constant.
 Risk: TypeAlias = Callable[[Recipe], float]
 
-_MOST_TRIALS = 10
+MOST_TRIALS = 10
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,9 @@ class Tuned:
     factor: float
 
 
-def least_point(cost: Callable[[float], float], reach: float = 10.0) -> tuple[float, float]:
+def least_point(
+    cost: Callable[[float], float], reach: float = 10.0, trials: int = MOST_TRIALS
+) -> tuple[float, float]:
     """Where within +-reach a function with one valley is least, and the least value met.
 
     It walks downhill from 0 in growing steps, narrows the bracket to steps of 1, and ends on the
@@ -39,10 +41,10 @@ def least_point(cost: Callable[[float], float], reach: float = 10.0) -> tuple[fl
             trial = max(best - stride, -reach)
         else:
             before, after = points[place - 1], points[place + 1]
-            if after - before <= 2 or len(costs) == _MOST_TRIALS:
+            if after - before <= 2 or len(costs) >= trials:
                 return _vertex(before, best, after, costs), costs[best]
             trial = (best + (before if best - before > after - best else after)) / 2
-        if trial == best or len(costs) == _MOST_TRIALS:
+        if trial == best or len(costs) >= trials:
             return best, costs[best]
         costs[trial] = cost(trial)
 
@@ -56,7 +58,12 @@ def _vertex(before: float, best: float, after: float, costs: dict[float, float])
 
 
 def tune(
-    risk: Risk, recipe: Recipe, guesses: Recipe, reach: float = 10.0, step: float = 1.0
+    risk: Risk,
+    recipe: Recipe,
+    guesses: Recipe,
+    reach: float = 10.0,
+    step: float = 1.0,
+    trials: int = MOST_TRIALS,
 ) -> Tuned:
     """Move the weights that `recipe` leaves open together, up to `reach` octaves from `guesses`."""
     # Just below the best weight, outliers come back all at once.
@@ -65,5 +72,5 @@ def tune(
     def moved(steps: float) -> Recipe:
         return guesses.times(2 ** (step * steps), recipe.open_weights)
 
-    steps, least = least_point(lambda steps: risk(moved(steps)), reach / step)
+    steps, least = least_point(lambda steps: risk(moved(steps)), reach / step, trials)
     return Tuned(moved(steps), least, 2 ** (step * steps))

@@ -40,8 +40,8 @@ _SUITED: dict[str, tuple[FidelitySettings, ...]] = {
 class Tuner(Generic[Data]):
     """The defaults suit data of no known structure. A modality overrides what it knows better."""
 
-    def calibrate(self, observation: Data, recipe: Recipe) -> Recipe:
-        """The recipe with its noise, fidelity and sigma resolved."""
+    def calibrate(self, observation: Data, recipe: Recipe, *, measure: bool = True) -> Recipe:
+        """Resolve the noise, the fidelity and sigma. `measure` allows a noise model."""
         if recipe.noise == "auto":
             counted = recipe.fidelity.kind == "poisson"
             recipe = replace(
@@ -80,7 +80,7 @@ class Tuner(Generic[Data]):
         return True
 
     def photons(self, observation: Data, offset: float | None) -> PhotonNoise:
-        return PhotonNoise(value_step(observation.data.real), offset or 0.0, evident=False)
+        return PhotonNoise(value_step(observation.data.real), offset or 0.0)
 
     def sigma(self, observation: Data, recipe: Recipe) -> float:
         """The noise's standard deviation, in the units of the scaled data."""

@@ -1,5 +1,6 @@
 """The one line that tells the user what was chosen."""
 
+from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.settings import ConcaveTerm, LocalTerm, PoissonFidelity, Term
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.tuning.choice import Goal
@@ -31,4 +32,10 @@ def _noise(recipe: Recipe, unit: float) -> str:
         return f"photon noise of gain {fidelity.gain:.3g}{offset}"
     if recipe.noise == "impulse":
         return f"impulse noise (fidelity {fidelity.kind})"
-    return f"noise of sigma {unit * float(recipe.sigma):.3g}" if recipe.sigma else "clean data"
+    if not recipe.sigma:
+        return "clean data"
+    model = recipe.noise_model or NoiseModel()
+    kinds = ["correlated"] * (model.leading_level > 1.2) + ["signal-dependent"] * bool(
+        model.variance
+    )
+    return f"{', '.join(kinds)} noise of sigma {unit * float(recipe.sigma):.3g}".lstrip()

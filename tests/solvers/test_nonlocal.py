@@ -51,7 +51,7 @@ def test_the_value_is_the_documented_sum():
     unit, overlap = np.sqrt(matrices.shape[1]) + 4, matrices.size / image.size
     expected = 0.7 * unit**2 / overlap * np.sum(2 * np.sqrt(values / unit))
     assert term.value(image) == pytest.approx(expected, rel=1e-3)
-    assert term.prox(image, 0.01, groups)[1] == pytest.approx(expected, rel=1e-3)
+    assert term.prox(image, 0.01, term.match(image))[1] == pytest.approx(expected, rel=1e-3)
 
 
 def test_auto_takes_it_for_a_photograph_and_fast_does_not():

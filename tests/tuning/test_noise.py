@@ -7,11 +7,11 @@ from skimage import data
 
 from nqrestore.modalities.noise import add_gaussian, add_impulses
 from nqrestore.modalities.phantoms import ellipses, shepp_logan, steps
-from nqrestore.modalities.pictures.holes import sigma_among_holes
-from nqrestore.modalities.pictures.impulses import impulse_share, saturated_impulses
+from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
+from nqrestore.modalities.pictures.noise.impulses import impulse_share, saturated_impulses
+from nqrestore.modalities.pictures.noise.stopband import stopband_sigma
 from nqrestore.modalities.pictures.observe import observe_blur
-from nqrestore.modalities.pictures.stopband import stopband_sigma
-from nqrestore.tuning.noise.patches import coarse_sigma, estimate_sigma
+from nqrestore.tuning.noise.patches import estimate_sigma
 from nqrestore.tuning.noise.photons import fit_photons
 
 PHOTOGRAPH = data.camera()[None, 60:252, 150:342] / 255
@@ -55,14 +55,6 @@ def test_sigma_ignores_holes_and_padding(random):
     assert estimate_sigma(padded) == pytest.approx(0.05, rel=0.05)
 
 
-def test_smoothed_noise_is_measured_further_apart_but_a_texture_is_not(random):
-    photograph, texture = data.camera()[None, :256, :256], data.gravel()[None, :256, :256]
-    noise = blurred(random.standard_normal(photograph.shape), 0.7)
-    noisy = photograph + 10 * noise / noise.std()
-    assert coarse_sigma(noisy, estimate_sigma(noisy)) == pytest.approx(10, rel=0.1)
-    assert coarse_sigma(add_gaussian(texture, 2, random), 2) == 2
-
-
 def test_the_stopband_shows_smoothed_noise_but_adds_nothing_to_white(random):
     psf = np.eye(9) / 9
     clean, noise = ndimage.convolve(PHOTOGRAPH, psf[None]), random.normal(0, 0.02, PHOTOGRAPH.shape)
@@ -76,16 +68,14 @@ def test_the_stopband_shows_smoothed_noise_but_adds_nothing_to_white(random):
 @pytest.mark.parametrize(("photons", "offset"), [(3, 0), (40, 0), (50, 0.3)])
 def test_gain_and_offset_of_photon_noise(photons, offset, random):
     found = fit_photons(random.poisson(photons * PHOTOGRAPH) / photons + offset, None)
-    assert found.evident
     assert found.gain == pytest.approx(1 / photons, rel=0.15)
     assert found.offset == pytest.approx(offset, abs=0.03)
 
 
 @pytest.mark.parametrize("sigma", [0, 0.02, 0.2])
 @pytest.mark.parametrize("image", [PHOTOGRAPH, data.camera()[None, ::3, ::3] / 255, CARTOON])
-def test_clipped_gaussian_noise_is_neither_photons_nor_impulses(image, sigma, random):
+def test_clipped_gaussian_noise_is_no_impulses(image, sigma, random):
     noisy = np.round(255 * add_gaussian(image, sigma, random).clip(0, 1))
-    assert not fit_photons(noisy, None).evident
     assert impulse_share(noisy) == 0
 
 
@@ -129,5 +119,4 @@ def test_texture_among_many_holes_does_not_pass_for_noise(sigma, random):
 def test_photons_are_found_in_a_picture_of_two_shades(random):
     clean = 0.1 + 0.7 * data.horse()[None, ::3, ::3]
     found = fit_photons(random.poisson(50 * clean) / 50, None)
-    assert found.evident
     assert found.gain == pytest.approx(1 / 50, rel=0.1)

@@ -1,66 +1,125 @@
-"""What `auto` may choose for a picture."""
+"""The models that `auto` may choose for a picture, the likeliest first."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm
-from nqrestore.modalities.pictures.cartoons import cartoon_model, try_cartoon
-from nqrestore.modalities.pictures.crops import sample
-from nqrestore.modalities.pictures.impulses import impulse_share, without_impulses
-from nqrestore.modalities.pictures.noise import kind_of_noise, known_pixels, measure_sigma
+from nqrestore.modalities.pictures.crops import busy_window
 from nqrestore.modalities.pictures.observe import Pixels
-from nqrestore.modalities.pictures.risk import tuned
 from nqrestore.solvers.observation import known_samples
-from nqrestore.solvers.recipe import Noise, Recipe
-from nqrestore.tuning.choice import Choice, Goal
-from nqrestore.tuning.noise.photons import PhotonNoise, fit_photons
-from nqrestore.tuning.tuner import Tuner
+from nqrestore.solvers.recipe import Recipe, is_noisy
+from nqrestore.tuning.cartoons import (
+    FLAT,
+    contrast_to_noise,
+    exact_recovery,
+    flat_model,
+    gives_flat_regions,
+)
+from nqrestore.tuning.choice import Goal
+from nqrestore.tuning.flatness import fit_regions
+from nqrestore.tuning.selection import BUDGET, Candidate
+from nqrestore.tuning.weights import first_guesses, mean_gain
+
+_LEAST_ERROR = "least estimated error"
+# The threshold of `lq-nonlocal` over the noise: for denoising, for deblurring, and for the rest.
+# Fitted on scikit-image's photographs, Set12 and two of Levin's scenes.
+_DENOISING, _DEBLURRING, _FILLING = 0.55, 0.33, 0.4
+_SCALES = 3
+# A cartoon's false edges look like real structure, so it must win by this many standard errors,
+# and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
+_CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
+# The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
+_PLAIN_FACTOR = 0.1
 
 
-class PictureTuner(Tuner[Pixels]):
-    def noise(self, observation: Pixels, recipe: Recipe) -> Noise:
-        return kind_of_noise(observation, recipe)
-
-    def has_outliers(self, observation: Pixels) -> bool:
-        return bool(impulse_share(observation.data))
-
-    def photons(self, observation: Pixels, offset: float | None) -> PhotonNoise:
-        return fit_photons(observation.data, known_pixels(observation), offset)
-
-    def sigma(self, observation: Pixels, recipe: Recipe) -> float:
-        return measure_sigma(observation, recipe)
-
-    def screened(self, observation: Pixels, recipe: Recipe) -> Pixels:
-        if recipe.noise != "impulse":
-            return observation
-        return without_impulses(observation, blurred=observation.blurred)
-
-    def sample(self, observation: Pixels) -> Pixels:
-        return sample(observation).observation
-
-    def flat_model(self, observation: Pixels, recipe: Recipe) -> Recipe | None:
-        return cartoon_model(observation, recipe)
-
-    def with_patches(self, observation: Pixels, recipe: Recipe) -> Recipe:
-        from nqrestore.modalities.pictures.patches import patches_for_picture
-
-        return patches_for_picture(observation, recipe)
-
-    def choose(self, observation: Pixels, recipe: Recipe, goal: Goal) -> Choice:
-        is_open = isinstance(recipe.terms[0], AutoTerm)
-        patches = is_open and not goal.fast and _patches_win(observation, recipe)
-        # Similar patches carry an edge across a hole better than flat regions do.
-        holed = observation.plain and known_samples(observation).mean() < 0.95
-        if not (patches and holed) and (cartoon := try_cartoon(observation, recipe)):
-            return cartoon
-        if patches:
-            why = "pixels are missing" if holed else "not piecewise constant"
-            return Choice(self.with_patches(observation, recipe), why)
-        model = (replace(recipe, terms=(TvTerm(),)) if is_open else recipe).with_refit()
-        why = "not piecewise constant, " * is_open + "least estimated error"
-        return Choice(tuned(observation, model), why)
+def candidates(
+    observation: Pixels, part: Pixels, recipe: Recipe, goal: Goal
+) -> Iterator[Candidate]:
+    """`part` is the sample of the observation on which they will be tried."""
+    is_open = isinstance(recipe.terms[0], AutoTerm)
+    model = (replace(recipe, terms=(TvTerm(),)) if is_open else recipe).with_refit()
+    local = Candidate(first_guesses(observation, model), _LEAST_ERROR, tuple(model.open_weights))
+    flat = (
+        flat_model_for(observation, recipe)
+        if is_open
+        else recipe
+        if gives_flat_regions(recipe)
+        else None
+    )
+    if flat and (exact := _exact(observation, part, flat)):
+        yield exact
+        return
+    spatial = observation.operator.image_shape[1:]
+    patched = replace(recipe, terms=(NonlocalTerm(),))
+    if is_open and not goal.fast and patched.admits() and sorted(spatial)[-2:][0] >= 24:
+        patches = Candidate(with_patches(observation, recipe), _LEAST_ERROR)
+        usual = len(spatial) == 2 and recipe.fidelity.kind == "l2"
+        yield from (patches, local) if usual else (local, patches)
+    else:
+        yield local
+    if flat and _few_regions(observation, flat):
+        yield _cartoon(observation, flat)
 
 
-def _patches_win(observation: Pixels, recipe: Recipe) -> bool:
-    from nqrestore.modalities.pictures.patches import nonlocal_wins
+def with_patches(observation: Pixels, recipe: Recipe) -> Recipe:
+    from nqrestore.tuning.patches import noise_for_patches, nonlocal_recipe
 
-    return replace(recipe, terms=(NonlocalTerm(),)).admits() and nonlocal_wins(observation, recipe)
+    seen = (
+        observation.plain and known_samples(observation).mean() > 0.999 and not recipe.has_outliers
+    )
+    threshold = _DENOISING if seen else _DEBLURRING if observation.blurred else _FILLING
+    return nonlocal_recipe(
+        observation, recipe, noise_for_patches(recipe), threshold, scales=_SCALES
+    )
+
+
+def flat_model_for(observation: Pixels, recipe: Recipe) -> Recipe | None:
+    # Potts removes noise best, but with little noise it is more often trapped.
+    potts = recipe.segment or is_noisy(observation.data, recipe)
+    # Where the data pins each edge to its pixel, the anisotropic form leaves less room for noise.
+    # Where it does not, the isotropic form guesses slanted edges better.
+    return flat_model(recipe, potts=potts, isotropic=False if observation.plain else "auto")
+
+
+def _exact(observation: Pixels, part: Pixels, flat: Recipe) -> Candidate | None:
+    """A model that fits clean data with few regions has no error left to estimate."""
+    if (
+        is_noisy(observation.data, flat)
+        or observation.coarse
+        or not _few_regions(observation, flat)
+    ):
+        return None
+    fit = fit_regions(part, first_guesses(observation, flat), effort=1.5)
+    choice = exact_recovery(observation, flat, fit)
+    return Candidate(choice.recipe, choice.reason) if choice else None
+
+
+def _few_regions(observation: Pixels, flat: Recipe) -> bool:
+    """A short solve on one window, which spares most photographs the trial of a cartoon."""
+    busy = busy_window(observation)
+    if 1000 * math.prod(busy.operator.image_shape) > BUDGET:
+        return False
+    return fit_regions(busy, first_guesses(observation, flat), effort=0.4).sparse
+
+
+def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:
+    """The refit merges the regions that noise made, but makes none; so the weight errs low."""
+    if flat.has_outliers or not is_noisy(observation.data, flat):
+        factor = 1.0
+    elif observation.blurred:
+        # In clear data the refit cannot undo the specks that a small weight leaves along edges.
+        factor = min(
+            max(contrast_to_noise(observation, flat) * mean_gain(observation) / 20, 0.7), 3
+        )
+    else:
+        factor = _PLAIN_FACTOR
+    recipe = first_guesses(observation, flat).times(factor, flat.open_weights)
+    if flat.refit in ("auto", "edges"):
+        recipe = replace(recipe, refit="edges")
+        # The refit needs no more than a rough start.
+        recipe = recipe.stopping(tolerance=5e-3) if observation.plain else recipe
+    else:
+        recipe = first_guesses(observation, flat)
+    searched = () if recipe.refit == "edges" else tuple(flat.open_weights)
+    return Candidate(recipe, FLAT, searched, _CARTOON_CONFIDENCE, _CARTOON_MARGIN)

@@ -1,6 +1,7 @@
 """Small windows that stand for a large picture, so that choosing costs the same at any size."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -54,12 +55,15 @@ def sample(observation: Pixels) -> Sample:
 
     # Missing rows keep the windows out of the PSF's reach of one another.
     gap = [(0, 0), (0, layout.reach[0]), *[(0, 0)] * (len(layout.shape) - 1)]
-    parts = [np.pad(_pixels(observation, each), gap, constant_values=np.nan) for each in windows]
-    strip = np.concatenate(parts, axis=1)
-    strip = strip[:, : strip.shape[1] - layout.reach[0]]
-    emphasis = np.repeat(chances.min() / chances, parts[0].shape[1])[: strip.shape[1]]
-    emphasis = emphasis.reshape(-1, *[1] * (strip.ndim - 2)).astype(strip.dtype)
-    return Sample(_observe(observation, strip), emphasis)
+
+    def joined(values: Array) -> Array:
+        strip = np.concatenate([np.pad(values[each], gap) for each in windows], axis=1)
+        return strip[:, : strip.shape[1] - layout.reach[0]]
+
+    part = _cut(observation, joined)
+    rows = np.repeat(chances.min() / chances, layout.shape[0] + layout.reach[0])
+    emphasis = rows[: part.data.shape[1]].reshape(-1, *[1] * (part.data.ndim - 2))
+    return Sample(part, emphasis.astype(part.data.dtype))
 
 
 def busy_window(observation: Pixels) -> Pixels:
@@ -68,7 +72,7 @@ def busy_window(observation: Pixels) -> Pixels:
     if 2.5 * layout.cost >= math.prod(observation.operator.image_shape[1:]):
         return observation
     windows, _ = _draw(observation, layout.shape, np.array([0.85]))
-    return _observe(observation, _pixels(observation, windows[0])) if windows else observation
+    return _cut(observation, lambda values: values[windows[0]]) if windows else observation
 
 
 def _layout(observation: Pixels, pixels: float) -> _Layout:
@@ -135,13 +139,18 @@ def _detail(windows: Array) -> Array:
     return np.sqrt(sum(squares, np.zeros(len(windows))))
 
 
-def _pixels(observation: Pixels, window: Window) -> Array:
-    data, weights = observation.data, observation.weights
-    if weights is None:
-        return data[window]
-    return np.where(np.broadcast_to(weights, data.shape)[window] > 0, data[window], np.nan)
-
-
 def _observe(observation: Pixels, pixels: Array) -> Pixels:
     part = observation.window(with_precision(pixels, observation.data.dtype))
     return replace(part, sigma=observation.sigma, spacing=observation.spacing)
+
+
+def _cut(observation: Pixels, cut: Callable[[Array], Array]) -> Pixels:
+    """The observation of what `cut` takes from an array of the data's shape; 0 fills its gaps."""
+    data, given, censored = observation.data, observation.weights, observation.censored
+    weights = cut(np.broadcast_to(data.dtype.type(1) if given is None else given, data.shape))
+    part = _observe(observation, np.where(weights > 0, cut(data), np.nan))
+    return replace(
+        part,
+        weights=None if (weights == 1).all() else np.ascontiguousarray(weights),
+        censored=None if censored is None else np.ascontiguousarray(cut(censored)),
+    )

@@ -15,7 +15,6 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.layout import Layout
-from nqrestore.modalities.pictures.candidates import PictureTuner
 from nqrestore.modalities.pictures.memory import plan_tiles
 from nqrestore.modalities.pictures.observe import (
     downsampling,
@@ -26,6 +25,7 @@ from nqrestore.modalities.pictures.observe import (
 )
 from nqrestore.modalities.pictures.psf.loading import load_psf
 from nqrestore.modalities.pictures.tiles import Span
+from nqrestore.modalities.pictures.tuner import PictureTuner
 from nqrestore.modalities.simulation import add_noise
 from nqrestore.modalities.source import Region, Source
 from nqrestore.operators.blur import margins
@@ -41,12 +41,13 @@ _LARGE_VOLUME = 2**18
 class PictureSource(Source):
     """A piece is one tile of one independent image. Most images are a single tile."""
 
-    tuner = PictureTuner()
-
     def __init__(self, config: Config, inputs: Inputs) -> None:
         self.config, settings = config, config.degradation
         self.original = picture = inputs.input_picture(config)
-        self._layout = Layout(picture)
+        self._layout, self.tuner = (
+            Layout(picture),
+            PictureTuner(None if config.simulate else picture.jpeg),
+        )
         spatial = self._layout.spatial
         name = getattr(settings, "psf", None)
         self._psf = load_psf(inputs, name, picture) if name else None

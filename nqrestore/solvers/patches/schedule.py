@@ -15,11 +15,10 @@ from itertools import islice
 import numpy as np
 
 from nqrestore.energy.fidelities import Lp, Poisson
-from nqrestore.energy.lq_nonlocal import NonlocalRegularizer, step_for, threshold_of
+from nqrestore.energy.lq_nonlocal import Level, NonlocalRegularizer, step_for, threshold_of
 from nqrestore.energy.potentials import Lq, Potential
 from nqrestore.energy.problem import Energy, Problem, Regularizer
 from nqrestore.kernels.arrays import Array, add_scaled, norm
-from nqrestore.kernels.patches import Groups
 from nqrestore.operators.base import Identity
 from nqrestore.operators.blur import Convolution
 from nqrestore.operators.differences import Gradient
@@ -37,6 +36,7 @@ _FIT_ITERATIONS = 3
 _DAMPING = 0.4
 # Each stage's threshold in denoising, over the level that `weight_for` takes.
 _DENOISING = (2.0, 1.36, 0.95, 0.62, 0.33)
+_PYRAMID_DENOISING = (2.0, 1.2, 0.7, 0.35)
 
 
 def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterator[Step]:
@@ -49,7 +49,7 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
         start = _pilot(problem, start, level)
     fit = _Fit(rest, start)
 
-    def energy(image: Array, groups: Groups, value: float | None) -> Energy:
+    def energy(image: Array, groups: list[Level], value: float | None) -> Energy:
         fidelity, others = rest.energy(image)
         return Energy(fidelity, others + (term.value(image, groups) if value is None else value))
 
@@ -57,7 +57,8 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
     for stage, penalty in enumerate(penalties):
         image, value = fit.near(copy, penalty), None
         if stage < len(penalties) - 1:
-            groups = Groups(image, term.grouping, phase=2 * stage)
+            if term.scales == 1 or stage % 2 == 0:
+                groups = term.match(image, phase=2 * stage if term.scales == 1 else stage)
             copy, value = term.prox(image, _DAMPING / penalty, groups)
         measure = partial(energy, image, groups, value)
         yield Step(image, stage, may_stop=False, energy=measure, planned=len(penalties))
@@ -102,7 +103,8 @@ def _penalties(
     """One for each stage, and a last one for the result."""
     potential, weight, contrast = term.potential, _DAMPING * term.weight, problem.contrast
     if sees_every_pixel(problem):
-        stages, course = len(_DENOISING), [share * level for share in _DENOISING]
+        shares = _DENOISING if term.scales == 1 else _PYRAMID_DENOISING
+        stages, course = len(shares), [share * level for share in shares]
     else:
         # What the data leaves open is filled in only while the threshold exceeds its error.
         stages = 8 if _needs_pilot(problem) else 14

@@ -20,6 +20,9 @@ MANY_PATCHES = 30_000
 _SIDES = {1: 12, 2: 7, 3: 4}
 # The least share of the patches that counts as quiet, and the least number.
 _QUIET_SHARE, _QUIET_COUNT = 0.05, 400
+# How far the fall of the variance is continued, in quiet patches and in all. Fitted on half of
+# BSD68 and the textures of scikit-image.
+_QUIET_STEPS, _ALL_STEPS = 1.2, 2.0
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,17 @@ class Patches:
     texture: Array
     #: The mean square along the weak directions.
     noise: Array
+    #: The mean square along as many directions just above those.
+    middle: Array
+    #: The number of weak directions.
+    freedom: int
+    #: How many of the patches lie over a pixel, on average; at least 1.
+    overlap: float
 
     def among(self, chosen: Array) -> "Patches":
-        return Patches(self.brightness[chosen], self.texture[chosen], self.noise[chosen])
+        values = self.brightness, self.texture, self.noise, self.middle
+        brightness, texture, noise, middle = (each[chosen] for each in values)
+        return Patches(brightness, texture, noise, middle, self.freedom, self.overlap)
 
     def quiet(self) -> "Patches":
         """Those whose texture the noise alone explains, or failing that the least textured."""
@@ -43,32 +54,23 @@ class Patches:
             quiet = self.among(self.texture <= max(least, 1.25 * quiet.noise.mean()))
         return quiet
 
+    def without_scene(self, steps: float) -> float:
+        """The weak directions' variance, less what the fall from the middle ones foretells of the
+        scene in them. White noise alone does not fall."""
+        noise = float(self.noise.mean())
+        return noise * math.pow(min(noise / (float(self.middle.mean()) + 1e-300), 1), steps)
+
+    def least_variance(self) -> float:
+        """A lower limit from all patches. The quiet ones miss the spikes of heavy-tailed noise."""
+        return self.without_scene(_ALL_STEPS)
+
 
 def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_PATCHES) -> float:
     """The standard deviation of white noise in (channel, *spatial) pixels; 0 if there is none."""
     patches = sample_patches(pixels, known, most)
     if patches is None:
         return _sigma_of_steps(pixels, known)
-    return math.sqrt(patches.quiet().noise.mean())
-
-
-def coarse_sigma(pixels: Array, sigma: float) -> float:
-    """The level of noise that demosaicing or compression has smoothed; `sigma` if it is white.
-
-    Pixels a few apart have independent noise again, so among them the estimate stops rising. That
-    of a texture does too, but only near the contrast of the whole picture.
-    """
-    if pixels.ndim != 3 or min(pixels.shape[1:]) < 192:
-        return sigma
-
-    def among_every(step: int) -> float:
-        return estimate_sigma(pixels[:, ::step, ::step], most=MANY_PATCHES // 6)
-
-    if (near := among_every(2)) < 1.8 * sigma:
-        return sigma
-    level = among_every(3)
-    settled = level < 1.4 * near and among_every(4) < 1.15 * level
-    return max(level, sigma) if settled and level < 0.3 * np.std(thinned(pixels)) else sigma
+    return math.sqrt(max(patches.quiet().without_scene(_QUIET_STEPS), patches.least_variance()))
 
 
 def value_step(pixels: Array) -> float:
@@ -102,7 +104,7 @@ def sample_patches(
         unclipped = (values.min(axis=1) > values.min()) & (values.max(axis=1) < values.max())
         if not clipped and unclipped.sum() >= max(enough, 0.1 * len(values)):
             values = values[unclipped]
-        return _measure(values.astype(np.float64))
+        return _measure(values.astype(np.float64), max(values.size / pixels.size, 1))
     return None
 
 
@@ -119,12 +121,12 @@ def _gather(pixels: Array, shape: Shape, most: int) -> Array:
     return windows[np.unravel_index(places, corners)].reshape(len(places), -1)
 
 
-def _measure(values: Array) -> Patches:
+def _measure(values: Array, overlap: float) -> Patches:
     count, size = values.shape
     brightness = values.mean(axis=1)
     values = values - brightness[:, None]
     weak = max(1, size // 3)
-    texture, noise = np.empty(count), np.empty(count)
+    texture, noise, middle = np.empty((3, count))
     # The directions that are weakest in a sample are so partly by chance, so each half of the
     # picture is measured along those of the other.
     first = np.arange(count) * 6 // count % 2 == 0
@@ -135,7 +137,8 @@ def _measure(values: Array) -> Patches:
         directions = np.linalg.eigh(covariance + np.trace(covariance) + 1e-30)[1][:, :-1]
         squares = np.square(values[half] @ directions)
         noise[half], texture[half] = squares[:, :weak].mean(axis=1), squares[:, weak:].mean(axis=1)
-    return Patches(brightness, texture, noise)
+        middle[half] = squares[:, weak : 2 * weak].mean(axis=1)
+    return Patches(brightness, texture, noise, middle, weak, overlap)
 
 
 def _sigma_of_steps(pixels: Array, known: Array | None) -> float:

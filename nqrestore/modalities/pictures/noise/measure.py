@@ -1,0 +1,158 @@
+"""A picture's noise model: its variance by brightness, channel and scale."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.energy.noise_model import OCTAVES, NoiseModel
+from nqrestore.errors import warn
+from nqrestore.formats.meaning import JpegBlocks
+from nqrestore.kernels.arrays import Array, mixed
+from nqrestore.kernels.statistics import thinned
+from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
+from nqrestore.modalities.pictures.noise.jpeg import quantisation_noise
+from nqrestore.modalities.pictures.noise.stopband import stopband_sigma
+from nqrestore.modalities.pictures.observe import Pixels
+from nqrestore.solvers.observation import known_samples
+from nqrestore.solvers.stabilising import VarianceStabiliser
+from nqrestore.tuning.noise.brightness import Curve, measure_curve
+from nqrestore.tuning.noise.patches import MANY_PATCHES, estimate_sigma, value_step
+from nqrestore.tuning.noise.spectrum import measure_spectrum
+
+# Each octave's share of all the frequencies of a plane.
+_OCTAVE_SHARES = np.array([0.803, 0.148, 0.037, 0.009, 0.003])
+# Cameras smooth the hues, so their noise lies in coarser octaves than that of the brightness.
+_BRIGHTNESS_OCTAVES, _HUE_OCTAVES = 2, 3
+# No channel is taken to be quieter than this share of the noisiest.
+_QUIETEST = 0.02
+# Levels that agree this closely differ by the error of measuring them.
+_SAME = 1.08
+
+
+class MeasuredNoise(NamedTuple):
+    #: A pixel's standard deviation at a typical brightness, in the units of the scaled data.
+    sigma: float
+    #: None for clean data.
+    model: NoiseModel | None
+
+
+def known_pixels(observation: Pixels) -> Array | None:
+    """Those that show the noise; None for all."""
+    if observation.censored is not None:
+        return np.asarray(known_samples(observation) & ~observation.censored)
+    return None if observation.weights is None else known_samples(observation)
+
+
+def white_level(observation: Pixels, known: Array | None, most: int = MANY_PATCHES) -> float:
+    """The level of the finest grain."""
+    data = observation.data
+    sigma = estimate_sigma(data, known, most)
+    if observation.plain and known is not None:
+        return sigma_among_holes(data, known, sigma)
+    if observation.blurred:
+        # A blurred picture has every shade between its plateaus, so steps come from rounding.
+        step = value_step(data if known is None else data[known])
+        return max(sigma, step / math.sqrt(12)) if step < np.ptp(data) / 100 else sigma
+    return sigma
+
+
+def measure_noise(
+    observation: Pixels, scale: float, jpeg: JpegBlocks | None = None, *, uniform: bool = False
+) -> MeasuredNoise:
+    """`uniform` says that the variance is the same at every brightness."""
+    data, known = observation.data, known_pixels(observation)
+    # Anscombe's 3/8 of a count, which also keeps the variance of rounded data above 0.
+    curve = None if uniform else measure_curve(data, known, 3 / 8 * value_step(data) ** 2)
+    stable = VarianceStabiliser(*curve).forward(data) if curve else data
+    together = known is None or bool((known == known[:1]).all())
+    channels = _decorrelating(stable) if together else np.eye(len(data))
+    planes = mixed(channels, stable)
+    parts = [
+        replace(
+            observation,
+            data=planes[index, None],
+            weights=None if known is None else known[index, None],
+            censored=None,
+        )
+        for index in range(len(data))
+    ]
+    most = MANY_PATCHES // len(parts)
+    grain = np.array([white_level(part, part.weights, most) for part in parts])
+    if observation.blurred:
+        grain = np.maximum(grain, 0 if len(data) == 1 else white_level(observation, known, most))
+        levels = np.outer(
+            [stopband_sigma(*each) for each in zip(parts, grain, strict=True)], np.ones(OCTAVES)
+        )
+    else:
+        levels = _spectra(parts, grain)
+    sensor = float(np.mean(grain**2 if observation.blurred else levels**2))
+    if jpeg is not None:
+        rounding = quantisation_noise(jpeg, channels, blurred=observation.blurred) / scale
+        levels = np.maximum(levels, rounding[:, None])
+    if not levels.any():
+        return MeasuredNoise(0.0, None)
+    levels = np.maximum(levels, _QUIETEST * levels.max(axis=0))
+    if curve:
+        # The error of the PSF and of the compression do not follow the brightness.
+        share = sensor / float(np.mean(levels**2))
+        curve = Curve(curve.brightness * scale, 1 + share * (curve.variance - 1))
+    return _described(observation, levels, channels, curve)
+
+
+def _decorrelating(pixels: Array) -> Array:
+    """The principal directions of the steps between pixels, each step counted alike.
+
+    Quiet areas then outvote edges, and white noise leaves the choice to the scene.
+    """
+    if len(pixels) == 1 or pixels.shape[-1] < 3:
+        return np.eye(len(pixels))
+    steps = np.array([thinned(plane[..., 2:] - plane[..., :-2]) for plane in pixels], np.float64)
+    steps /= np.linalg.norm(steps, axis=0) + 1e-30
+    directions = np.linalg.eigh(steps @ steps.T).eigenvectors.T[::-1]
+    return np.asarray(directions * np.where(directions.sum(axis=1, keepdims=True) < 0, -1, 1))
+
+
+def _spectra(parts: Iterable[Pixels], grain: Array) -> Array:
+    """(channel, octave). Where the first channel's noise is correlated, so is the others'."""
+    rows, chance = [], 0.0
+    for index, (part, white) in enumerate(zip(parts, grain, strict=True)):
+        if white == 0 or part.data.ndim < 3:
+            rows.append(np.full(OCTAVES, white))
+            continue
+        shape = (-1, *part.data.shape[-2:])
+        known = None if part.weights is None else part.weights.reshape(shape)
+        octaves = _HUE_OCTAVES if index else _BRIGHTNESS_OCTAVES
+        spectrum = measure_spectrum(part.data.reshape(shape), known, white, octaves, chance)
+        rows.append(spectrum.levels)
+        if index == 0:
+            chance = spectrum.chance
+            if spectrum.doubt ** min(chance, 1 - chance) > 1.5:
+                warn(
+                    "The picture's finest grain could be texture or correlated noise, so the noise "
+                    "level is a compromise. If the result is too smooth or grainy, give --sigma."
+                )
+    return np.array(rows)
+
+
+def _described(
+    observation: Pixels, levels: Array, channels: Array, curve: Curve | None
+) -> MeasuredNoise:
+    sigma = math.sqrt(np.mean(levels**2 @ _OCTAVE_SHARES))
+    values = thinned(observation.data)
+    low, high = (round(float(np.mean(values == end)), 4) for end in (values.min(), values.max()))
+    model = NoiseModel(clipped=(low, high))
+    if levels.max() > _SAME * levels.min():
+        model = model.but(spectrum=_rows(levels / sigma, 3))
+        model = model.but(channels=_rows(channels, 6)) if len(channels) > 1 else model
+    if curve and curve.variance.max() > _SAME**2 * curve.variance.min():
+        brightness, places = np.unique(_rows(curve.brightness[None], 6)[0], return_index=True)
+        variance = _rows(curve.variance[None, places], 3)[0]
+        model = model.but(brightness=tuple(brightness.tolist()), variance=variance)
+    return MeasuredNoise(sigma, model)
+
+
+def _rows(values: Array, digits: int) -> tuple[tuple[float, ...], ...]:
+    return tuple(tuple(float(f"{value:.{digits}g}") for value in row) for row in values)

@@ -1,0 +1,96 @@
+"""Model selection: estimate each candidate's error, within a budget of work, and keep the least."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from nqrestore.solvers.recipe import Recipe
+from nqrestore.tuning.choice import Choice, Progress
+from nqrestore.tuning.risk import Error
+from nqrestore.tuning.search import MOST_TRIALS, Risk, tune
+
+#: The work of one choice, in iterations times unknowns; some seconds on one core.
+BUDGET = 6e8
+# What an estimate of the error costs for each unknown, in the same unit. From profiles.
+_LOCAL_COST, _PATCH_COST, _REFIT_COST = 200, 800, 1000
+# A search of fewer trials brackets no minimum.
+_FEWEST_TRIALS = 3
+
+
+class Estimator(Protocol):
+    def error(self, recipe: Recipe) -> Error: ...
+
+
+@dataclass(frozen=True)
+class Candidate:
+    #: With first guesses for its weights.
+    recipe: Recipe
+    reason: str
+    #: Which of those weights a search may move.
+    searched: tuple[bool, ...] = ()
+    #: The standard errors by which it must beat the best candidate before it.
+    confidence: float = 1.0
+    #: And the share, of the noise that that one lets through, which it must save as well.
+    margin: float = 0.0
+
+    def beats(self, own: Error, rival: Error) -> bool:
+        gains = rival.parts - own.parts
+        doubt = float(np.std(gains, ddof=1)) / math.sqrt(gains.size)
+        return bool(gains.mean() > self.confidence * doubt + self.margin * rival.noise)
+
+
+class Selection:
+    """Trials on one sample of so many unknowns. Work is counted, not timed, so runs repeat."""
+
+    def __init__(
+        self, risk: Risk, judge: Estimator, unknowns: int, step: float, progress: Progress
+    ) -> None:
+        """`risk` guides a search in steps of so many octaves, and `judge` compares the results."""
+        self._risk, self._judge, self._unknowns = risk, judge, unknowns
+        self._step, self._progress, self._spent = step, progress, 0.0
+
+    def least_error(self, candidates: Iterable[Candidate]) -> Choice:
+        """The first candidate stands unless a later one beats it, or if none can be tried."""
+        others = iter(candidates)
+        best, least = self._searched(next(others)), None
+        for candidate in others:
+            owed = 0 if least else self._cost(best.recipe)
+            if self._spent + owed + self._cost(candidate.recipe) > BUDGET:
+                continue
+            least = least or self._error(best.recipe)
+            candidate = self._searched(candidate)
+            if candidate.beats(error := self._error(candidate.recipe), least):
+                best, least = candidate, error
+        return Choice(best.recipe, best.reason)
+
+    def _searched(self, candidate: Candidate) -> Candidate:
+        """Half of what is left may go to one search."""
+        guesses = candidate.recipe
+        trials = min(int((BUDGET - self._spent) / 2 / self._cost(guesses)), MOST_TRIALS)
+        if not any(candidate.searched) or trials < _FEWEST_TRIALS:
+            return candidate
+
+        def risk(recipe: Recipe) -> float:
+            self._charge(recipe)
+            return self._risk(recipe)
+
+        pairs = zip(guesses.terms, candidate.searched, strict=True)
+        terms = tuple(term.but(weight="auto") if moved else term for term, moved in pairs)
+        tuned = tune(risk, replace(guesses, terms=terms), guesses, step=self._step, trials=trials)
+        return replace(candidate, recipe=tuned.recipe)
+
+    def _error(self, recipe: Recipe) -> Error:
+        self._charge(recipe)
+        return self._judge.error(recipe)
+
+    def _charge(self, recipe: Recipe) -> None:
+        self._progress(" + ".join(term.kind for term in recipe.terms), min(self._spent / BUDGET, 1))
+        self._spent += self._cost(recipe)
+
+    def _cost(self, recipe: Recipe) -> float:
+        patches = any(term.kind == "lq-nonlocal" for term in recipe.terms)
+        cost = _PATCH_COST if patches else _LOCAL_COST
+        return self._unknowns * (cost + _REFIT_COST * (recipe.refit == "edges"))
