@@ -10,6 +10,15 @@ from nqrestore.sections import Auto, Count, File, NonNegative, Positive, Section
 _NUMBER = r"\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?\s*"
 _ANGLE_RANGE = rf"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?"
 _LARGEST = 16384
+_OFF = {
+    "clockwise": False,
+    "tilt": 0.0,
+    "remove_zingers": False,
+    "correct_drift": False,
+    "remove_rings": False,
+    "count_weights": False,
+    "row_coupling": 0.0,
+}
 
 
 class AngleRange(NamedTuple):
@@ -65,12 +74,14 @@ class RadonSettings(Section):
     ] = None
     #: `auto` is degrees, and refuses angles that look like radians.
     angle_unit: Literal["auto", "degrees", "radians"] = "auto"
-    #: The stage turned the other way: every angle changes its sign.
-    clockwise: bool = False
+    #: The stage turned the other way: every angle changes its sign. A fan beam shows which way.
+    clockwise: bool | Auto = "auto"
     #: The tool whose layout and centre a bare sinogram follows.
     preset: Literal["scikit-image", "matlab", "astra", "tomopy"] | None = None
-    #: The zero-based detector index of the rotation axis.
+    #: The zero-based detector index of the rotation axis, in the middle of the chosen rows.
     center: float | Auto = "auto"
+    #: Degrees by which the axis leans towards higher columns down the rows.
+    tilt: Annotated[float, Field(ge=-45, le=45)] | Auto = "auto"
     #: The side of the image, in pixels.
     size: Annotated[Count, Field(ge=2, le=_LARGEST)] | Auto = "auto"
     #: The views and the detector rows to use, as A:B:STEP.
@@ -81,9 +92,25 @@ class RadonSettings(Section):
     values: Literal["auto", "counts", "line-integrals"] = "auto"
     flats: Annotated[str | None, File()] = None
     darks: Annotated[str | None, File()] = None
+    #: Drop rays that stray photons made too bright.
+    remove_zingers: bool | Auto = "auto"
+    #: Level each view by the air beside the object.
+    correct_drift: bool | Auto = "auto"
+    #: Find and subtract each detector's offset, and drop the rays of unsteady ones.
+    remove_rings: bool | Auto = "auto"
+    #: Also subtract a sorting-based stripe filter, which takes thin rings of the object too.
     remove_stripes: bool = False
+    #: Weigh dark rays by their photon counts.
+    count_weights: bool | Auto = "auto"
     #: b in y (1 + b y), which undoes beam hardening in the line integrals y.
     hardening: NonNegative | Auto = "auto"
+
+    #: How much a step between rows counts beside one within a slice; 0 solves each alone.
+    row_coupling: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"
+    #: The most rows that are solved together.
+    slab: Count | Auto = "auto"
+    #: `fourier` is for parallel beams, and the faster with many views; `rays` traces each.
+    projector: Literal["auto", "fourier", "rays"] = "auto"
 
     #: For a fan beam: from the source to the axis, and on to the detector, in pixel_size's unit.
     source_distance: Positive | None = None
@@ -92,6 +119,10 @@ class RadonSettings(Section):
     #: For `simulate`: the views in START:STOP, and the detectors (enough for the diagonal).
     view_count: Annotated[Count, Field(le=_LARGEST)] | None = None
     detectors: Annotated[Count, Field(ge=2, le=2 * _LARGEST)] | None = None
+
+    def without_automatic(self) -> Self:
+        """With the corrections that are left to `auto` turned off."""
+        return self.but(**{key: off for key, off in _OFF.items() if getattr(self, key) == "auto"})
 
     @model_validator(mode="after")
     def _flats_go_with_counts(self) -> Self:

@@ -19,7 +19,9 @@ from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness_behind_
 from nqrestore.modalities.ct.observe import coarsened, observe_sinogram
 from nqrestore.modalities.ct.operators.backprojection import ramp_filter
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
+from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.ct.texture import texture_factor
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import LEAST_NOISE, Recipe
@@ -34,7 +36,7 @@ _PILOT_SIDE, _PILOT_VIEWS = 224, 48
 # The share of a pilot's variation that lies in its steps, from which the object counts as flat.
 _FLAT = 0.75
 # The noise in a pixel, over the contrast, from which a concave potential places edges better.
-_DOUBT = 0.08
+_NOISY = 0.08
 _MILD, _STRONG = 2.0, 20.0
 # The held-out error must fall this many times for the rule to be overruled.
 _OVERWHELMING = 2.5
@@ -42,11 +44,15 @@ _OVERWHELMING = 2.5
 _CHEAP_PIXELS = 270**2
 # Measured data is no better served by a closer solve.
 _TOLERANCE = 4e-4
+# With many views a solve costs little. Joined rows gain far more than a closer solve would add.
+_NEWTON_TOLERANCE, _JOINED_TOLERANCE = 2e-4, 1e-3
+# Below this share of the rule's weight, the object is no longer mostly flat.
+_TEXTURED = 0.8
 
 
 def rule_weight(sinogram: Array, roughness: float) -> float:
     """TV's weight. A wider object has its edges in a smaller share of the pixels, so takes more."""
-    width = max(Shadow(sinogram).rays.sum(axis=1).mean(), 32)
+    width = max(Shadow(sinogram).width, 32)
     roughness = max(roughness, LEAST_NOISE * robust_span(sinogram))
     return float(roughness * math.sqrt(len(sinogram)) * (width / 100) ** 0.4)
 
@@ -76,8 +82,22 @@ class HeldOutViews:
 
 
 class SinogramTuner(Tuner[Observation]):
+    """It looks at one slice, also where rows are joined with this coupling."""
+
+    def __init__(self, coupling: float = 0.0) -> None:
+        self._coupling = coupling
+
     def choose(self, observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
-        return choose_for_sinogram(observation, recipe, goal)
+        choice = choose_for_sinogram(observation, recipe, goal)
+        if not self._coupling:
+            return choice
+        # The steps between rows take over a part of the smoothing.
+        factor = 1 / math.sqrt(1 + self._coupling**2)
+        which = recipe.open_weights if len(recipe.terms) > 1 else None
+        joined = choice.recipe.times(factor, which)
+        if joined.parameters.tolerance == _NEWTON_TOLERANCE != recipe.parameters.tolerance:
+            joined = replace(joined, parameters=joined.parameters.but(tolerance=_JOINED_TOLERANCE))
+        return Choice(joined, f"{choice.reason}; rows are joined")
 
 
 def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
@@ -95,19 +115,31 @@ def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) ->
 
     usual = bold = recipe.terms
     flat, why = _step_share(operator, data, recipe) >= _FLAT, "from the sinogram's noise"
-    doubt, is_open = roughness / (math.sqrt(len(data)) * span), isinstance(usual[0], AutoTerm)
+    pixel_noise, is_open = roughness / (math.sqrt(len(data)) * span), isinstance(usual[0], AutoTerm)
     if is_open:
         usual = bold = (TvTerm(),)
         concave = replace(recipe, terms=(_logarithm(_MILD, span),))
         if flat and concave.admits():
             bold = (_logarithm(_STRONG, span),)
-            if doubt > _DOUBT or has_missing_wedge(operator.geometry):
+            if pixel_noise > _NOISY or has_missing_wedge(operator.geometry):
                 usual, why = concave.terms, "mostly flat regions, whose edges the data leaves open"
     # Texture takes less smoothing than flat regions do, unless noise has drowned it.
-    ruled = weighted(usual, roughness * (1 if flat else np.clip(2.4 * math.sqrt(doubt), 0.55, 1)))
+    factor = 1 if flat else float(np.clip(2.4 * math.sqrt(pixel_noise), 0.55, 1))
+    ruled = weighted(usual, roughness * factor)
 
     cheap = math.prod(operator.image_shape) <= _CHEAP_PIXELS
     covered = all(map(_penalises_steps, usual))
+    if covered and isinstance(operator, FourierRadon):
+        if not has_missing_wedge(operator.geometry) and min(operator.grid.shape) >= _PILOT_SIDE:
+            factor = texture_factor(
+                observation, operator, rule_weight(data, roughness), pixel_noise
+            )
+            if factor < _TEXTURED:
+                usual, why = (TvTerm(),) if is_open else usual, "the object has fine texture"
+            return Choice(
+                weighted(usual, roughness * factor).stopping(tolerance=_NEWTON_TOLERANCE), why
+            )
+        return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
     if len(data) < 6 or (covered and not cheap and noise >= roughness / 8):
         return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
     risk = HeldOutViews(observation, operator, noise)

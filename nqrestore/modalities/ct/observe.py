@@ -1,35 +1,111 @@
 """A sinogram as an observation, on a grid that holds the whole object."""
 
 import math
-from functools import partial
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
+from nqrestore.errors import InputError
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.ct.calibration.axis import bin_detectors
 from nqrestore.modalities.ct.calibration.counts import fill_dead
 from nqrestore.modalities.ct.calibration.shadow import Shadow, noise_level
-from nqrestore.modalities.ct.operators.backprojection import filtered_backprojection
+from nqrestore.modalities.ct.operators.backprojection import Backprojection
+from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.ct.operators.stack import RadonStack, by_row, radon_of
 from nqrestore.solvers.observation import Observation
 
 # An object that is wider than the detector gets a grid this much wider.
 _OVERHANG = 1.4
+_SOFT_SIDE = 500
+
+
+@dataclass(frozen=True)
+class _Sinogram(Observation):
+    """Backprojects once, however many ask for its range of values."""
+
+    def observed(self) -> Array:
+        return self._observed
+
+    @cached_property
+    def _observed(self) -> Array:
+        return super().observed()
+
+
+def projector_for(name: str, geometry: Geometry, grid: Grid) -> Radon:
+    if name == "fourier" and geometry.source_distance is not None:
+        raise InputError("The Fourier projector is for parallel beams. Leave `projector` out.")
+    return (FourierRadon if name == "fourier" else Radon)(geometry, grid)
+
+
+class Scanner:
+    """Turns the sinograms of one geometry into observations, in attenuation per unit of length."""
+
+    def __init__(self, radon: Radon, pixel: float = 1.0) -> None:
+        self.radon, self.pixel = radon, pixel
+        self._direct = Backprojection(radon.geometry, radon.grid, type(radon))
+
+    def observe(self, sinogram: Array, weights: Array | None = None) -> Observation:
+        """Rays that are not finite get no weight."""
+        alive, data = np.isfinite(sinogram), fill_dead(sinogram) / self.pixel
+        if not alive.all():
+            weights = alive.astype(np.float32) if weights is None else alive * weights
+        sigma = noise_level(data)
+        return _Sinogram(
+            self.radon, data, self._direct, weights, sigma, joint_axes=(1,), place=self._softly
+        )
+
+    @cached_property
+    def _coarse(self) -> "tuple[int, Scanner] | None":
+        """For a large slice, a binning that still shows its range of values."""
+        geometry, grid = self.radon.geometry, self.radon.grid
+        factor = min(*grid.shape, geometry.detectors) // _SOFT_SIDE
+        if factor < 2 or not isinstance(self.radon, FourierRadon):
+            return None
+        return factor, Scanner(FourierRadon(geometry.binned(factor), grid.binned(factor)))
+
+    def _softly(self, sinogram: Array) -> Array:
+        """Blurred until streaks and noise no longer pass for the object's range of values."""
+        if self._coarse:
+            factor, coarse = self._coarse
+            image = coarse._softly(bin_detectors(sinogram, factor) / factor)
+            rows, columns = (np.arange(size) // factor for size in self.radon.grid.shape)
+            return image.take(columns, axis=2).take(rows, axis=1)
+        views, detectors = sinogram.shape
+        width = max(0.7, detectors / (8 * views))
+        return self._direct(ndimage.gaussian_filter1d(sinogram, width, mode="nearest"))
 
 
 def observe_sinogram(operator: Radon, sinogram: Array, pixel: float = 1.0) -> Observation:
-    """For an image in attenuation per unit of length. Rays that are not finite get no weight."""
-    alive, data = np.isfinite(sinogram), fill_dead(sinogram) / pixel
-    return Observation(
+    return Scanner(operator, pixel).observe(sinogram)
+
+
+def stacked(observations: Iterable[Observation], coupling: float) -> Observation:
+    """Rows as one slab, in which a step between rows counts `coupling` times one within them."""
+    rows = list(observations)
+    first, weights = rows[0], None
+    operator = RadonStack(radon_of(first.operator), len(rows))
+    if any(row.weights is not None for row in rows):
+        ones = np.ones(first.data.shape, np.float32)
+        weights = np.stack([ones if row.weights is None else row.weights for row in rows])
+
+    def each_row(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda data: by_row(function, data, operator.image_shape[1:])[None]
+
+    return _Sinogram(
         operator,
-        data,
-        partial(filtered_backprojection, operator.geometry, operator.grid),
-        weights=None if alive.all() else alive.astype(data.dtype),
-        sigma=noise_level(data),
-        joint_axes=(1,),
-        place=partial(_soft_backprojection, operator),
+        np.stack([row.data for row in rows]),
+        each_row(first.direct),
+        weights,
+        first.sigma,
+        spacing=(1 / coupling, 1.0, 1.0),
+        joint_axes=(0, 2),
+        place=each_row(first.place or first.direct),
     )
 
 
@@ -44,13 +120,6 @@ def coarsened(operator: Radon, sinogram: Array, side: int, views: int) -> Observ
     return observe_sinogram(Radon(geometry.views(kept).binned(factor), small), binned, factor)
 
 
-def _soft_backprojection(operator: Radon, sinogram: Array) -> Array:
-    """Blurred until streaks and noise no longer pass for the object's range of values."""
-    views, detectors = sinogram.shape
-    smooth = ndimage.gaussian_filter1d(sinogram, max(0.7, detectors / (8 * views)), mode="nearest")
-    return filtered_backprojection(operator.geometry, operator.grid, smooth)
-
-
 def margin_for_object(geometry: Geometry, size: int, sinogram: Array) -> int:
     """The pixels to add on each side of a square image for it to hold all that the rays met.
 
@@ -61,8 +130,7 @@ def margin_for_object(geometry: Geometry, size: int, sinogram: Array) -> int:
     # The half-width of the smallest square that each ray touches.
     touched = np.abs(offsets) / (np.abs(np.cos(angles)) + np.abs(np.sin(angles)))
     slack = 1 + geometry.detectors // 100
-    farther_end = int(abs(offsets[-1]) > abs(offsets[0]))
-    if shadow.cut[farther_end]:
+    if shadow.cut[geometry.farther_end]:
         needed = _OVERHANG * np.abs(offsets).max()
     elif np.count_nonzero(shadow.rays & (touched > size / 2 + slack)) > 1e-3 * sinogram.size:
         needed = np.abs(offsets[shadow.rays.any(axis=0)]).max() + slack

@@ -1,6 +1,7 @@
 """A scan's detector rows as sinograms of line integrals, checked and read slab by slab."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from nqrestore.errors import InputError, warn
 from nqrestore.formats.limits import describe_shape
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.ct.calibration import checks
+from nqrestore.modalities.ct.calibration.beam import drift
 from nqrestore.modalities.ct.calibration.counts import (
     fill_dead,
     line_integrals,
     open_beam,
-    without_stripes,
+    without_sorted_stripes,
 )
+from nqrestore.modalities.ct.calibration.zingers import find_zingers, mean_frame
 from nqrestore.modalities.ct.geometry import with_settings
 from nqrestore.modalities.ct.presets import PRESETS
 from nqrestore.modalities.ct.readers.reading import as_fields, read_scan, read_stack
@@ -24,6 +27,8 @@ from nqrestore.modalities.inputs import Inputs
 
 _SLAB_ROWS = 16
 _SLAB_BYTES = 1 << 28
+# Calibration looks at a few rows several times, and tells of their faults.
+_KEPT_ROWS, _COUNTED_ROWS = 9, 16
 _TRANSPOSE = "If it is stored as (detector, angle), add --preset scikit-image, --preset matlab or"
 
 
@@ -35,12 +40,17 @@ def open_scan(config: Config, settings: RadonSettings, inputs: Inputs) -> Scan:
     else:
         scan = read_scan(name)
     scan = replace(scan, projections=_ordered(scan, config.axes, settings))
+    on_side = config.axes is not None and scan.projections.axes == "axy"
 
     def fields(name: str | None, own: Stack | None, role: str) -> Stack | None:
         if name is not None:
             own = in_memory(inputs.array(name)) if inputs.holds(name) else read_stack(name)
         empty = own is None or 0 in own.stored_shape
-        return None if own is None or empty else as_fields(own, scan.projections, role)
+        return (
+            None
+            if own is None or empty
+            else as_fields(own, scan.projections, role, on_side=on_side)
+        )
 
     scan = replace(
         with_settings(scan, config, settings, inputs),
@@ -103,14 +113,27 @@ def chosen(text: str | None, count: int, what: str) -> Array:
 
 
 class Sinograms:
-    """Each row's line integrals as (view, detector), with NaN for a dead ray."""
+    """Each row's line integrals as (view, detector), with NaN for a dead ray or a zinger."""
 
-    def __init__(self, scan: Scan, settings: RadonSettings) -> None:
-        self._scan, self._remove_stripes = scan, settings.remove_stripes
-        views, _, detectors = scan.projections.shape
+    def __init__(self, scan: Scan, settings: RadonSettings, max_memory: int | str = "auto") -> None:
+        self._scan = scan
+        #: With what is done to the rows no longer `auto`.
+        self.settings = settings.but(
+            remove_zingers=settings.remove_zingers is not False,
+            correct_drift=settings.correct_drift is not False,
+        )
+        views, rows, detectors = scan.projections.shape
         row_bytes = views * detectors * scan.projections.dtype.itemsize
-        self._slab_rows = max(min(_SLAB_ROWS, _SLAB_BYTES // row_bytes), 1)
+        most = _SLAB_BYTES if max_memory == "auto" else min(int(max_memory) // 32, _SLAB_BYTES)
+        self._slab_rows = max(min(_SLAB_ROWS, most // row_bytes, rows), 1)
+        kept = max(min(most // (8 * views * detectors), _KEPT_ROWS, rows), 1)
+        #: The most memory that rows take which are read ahead or kept.
+        self.held_bytes = 2 * self._slab_rows * row_bytes + kept * 8 * views * detectors
         self._slab: tuple[int, list[Array | None]] | None = None
+        #: How many rays were dead, by view, and how many were zingers, in each row read so far.
+        self.dead: dict[int, Array] = {}
+        self.zingers: dict[int, int] = {}
+        self._cleaned = lru_cache(kept)(self._clean)
         self.counts = settings.values == "counts"
         if settings.values == "auto":
             self.counts = self._holds_counts()
@@ -118,20 +141,54 @@ class Sinograms:
             warn("The scan has no flats, so the detector's brighter end is taken as open beam.")
 
     def __getitem__(self, row: int) -> Array:
+        """The array is shared between callers, so it must not be changed."""
+        return self._cleaned(int(row))
+
+    def _clean(self, row: int) -> Array:
+        values, settings = self._line_integrals(row), self.settings
+        dead = ~np.isfinite(values)
+        if row not in self.dead and len(self.dead) < _COUNTED_ROWS:
+            self.dead[row] = dead.sum(axis=1)
+        if settings.remove_zingers:
+            zingers = find_zingers(values) & ~dead
+            self.zingers[row] = int(zingers.sum())
+            dead |= zingers
+        values[dead] = np.nan
+        if settings.correct_drift:
+            values -= drift(values)
+        if settings.remove_stripes:
+            values = np.where(dead, np.nan, without_sorted_stripes(fill_dead(values)))
+        return values
+
+    def _line_integrals(self, row: int) -> Array:
         values, flats, darks = self._stored(row)
         assert values is not None
-        if self.counts:
-            dark = 0.0 if darks is None else darks.mean(axis=0)
-            if flats is None or not flats.any():
-                values = line_integrals(values - dark, open_beam(fill_dead(values - dark)), 0.0)
-            else:
-                values = line_integrals(values, flats.mean(axis=0), dark)
-            if self._scan.monitor is not None:
-                values += np.log(self._scan.monitor)[:, None]
-        alive = np.isfinite(values)
-        if self._remove_stripes:
-            values = without_stripes(fill_dead(values))
-        return np.where(alive, values, np.nan)
+        if not self.counts:
+            return values
+        dark = 0.0 if darks is None else self._mean(darks)
+        if flats is None or not flats.any():
+            values = line_integrals(values - dark, open_beam(fill_dead(values - dark)), 0.0)
+        else:
+            values = line_integrals(values, self._mean(flats), dark)
+        monitor = self._scan.monitor
+        return values if monitor is None else values + np.log(monitor)[:, None]
+
+    def _mean(self, frames: Array) -> Array:
+        return mean_frame(frames) if self.settings.remove_zingers else frames.mean(axis=0)
+
+    def beam(self, row: int) -> Array:
+        """Each ray's open beam over the row's median, as far as the flats and the monitor tell."""
+        values, flats, darks = self._stored(row)
+        assert values is not None
+        beam = np.ones(values.shape, np.float32)
+        if flats is not None and flats.any():
+            profile = np.nan_to_num(
+                flats.mean(axis=0) - (0 if darks is None else darks.mean(axis=0))
+            )
+            beam *= profile / (np.median(profile) or 1)
+        if (monitor := self._scan.monitor) is not None:
+            beam *= monitor[:, None] / np.median(monitor)
+        return beam
 
     def _stored(self, row: int) -> list[Array | None]:
         """A row of the projections, the flats and the darks."""

@@ -4,7 +4,7 @@ import pytest
 
 from nqrestore.errors import InputWarning
 from nqrestore.modalities.ct.axis_search import find_center
-from nqrestore.modalities.ct.calibration.counts import line_integrals, without_stripes
+from nqrestore.modalities.ct.calibration.counts import line_integrals, without_sorted_stripes
 from nqrestore.modalities.ct.calibration.shadow import noise_level
 from nqrestore.modalities.ct.observe import margin_for_object, observe_sinogram
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
@@ -34,8 +34,8 @@ def test_stripes_go_and_a_clean_sinogram_stays():
     clean = chords(evenly(90, 256), 256) / 100
     striped = clean.copy()
     striped[:, [20, 100, 101, 170]] += [0.2, -0.15, -0.15, 0.1]
-    assert np.abs(without_stripes(striped) - clean).max() < 0.04
-    assert np.abs(without_stripes(clean) - clean).max() < 0.01
+    assert np.abs(without_sorted_stripes(striped) - clean).max() < 0.04
+    assert np.abs(without_sorted_stripes(clean) - clean).max() < 0.01
 
 
 @pytest.mark.parametrize(

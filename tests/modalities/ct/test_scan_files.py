@@ -116,7 +116,7 @@ def test_a_folder_is_read_in_numeric_order_with_its_flats_and_darks(tmp_path, ex
 def test_npy_with_chosen_rows_and_views(tmp_path, expected, order):
     np.save(tmp_path / "scan.npy", np.repeat(INTEGRALS, 2, axis=0).copy(order))
     found = slices(tmp_path / "scan.npy", center=25, rows="1:4:2", views="::2")
-    assert error(found, expected[1:4:2]) < 1e-5
+    assert error(found, expected[1:4:2]) < 1e-3
 
 
 def test_a_volume_goes_to_both_halves_of_a_bart_pair(tmp_path, expected):

@@ -26,7 +26,9 @@ def open_beam(counts: Array) -> float:
 
 def fill_dead(sinogram: Array) -> Array:
     """Interpolate over dead rays, along the detector where a view has any that live."""
-    filled = np.where(np.isfinite(sinogram), sinogram, np.nan)
+    if (alive := np.isfinite(sinogram)).all():
+        return sinogram
+    filled = np.where(alive, sinogram, np.nan)
     for lines in (filled, filled.T):
         dead = np.isnan(lines)
         for index in np.flatnonzero(dead.any(axis=1) & ~dead.all(axis=1)):
@@ -35,7 +37,7 @@ def fill_dead(sinogram: Array) -> Array:
     return np.nan_to_num(filled)
 
 
-def without_stripes(sinogram: Array) -> Array:
+def without_sorted_stripes(sinogram: Array) -> Array:
     """Subtract each detector's own offset, which would turn into a ring.
 
     As in Vo, Atwood and Drakopoulos (2018), sorting each detector's values lines neighbours up,

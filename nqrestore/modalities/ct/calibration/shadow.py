@@ -10,25 +10,38 @@ from nqrestore.kernels.arrays import Array
 # Rays below this share of the darkest count as air.
 _FAINT = 0.03
 _ORDER = 4
+_ENOUGH_RAYS = 1 << 17
 
 
-def _roughness(sinogram: Array, rays: Array) -> float:
+def _some_views(sinogram: Array) -> slice:
+    """Enough of them for a median."""
+    return slice(None, None, sinogram.size // _ENOUGH_RAYS or 1)
+
+
+def roughness(sinogram: Array, rays: Array) -> float:
     """The deviation of the white noise that would make these rays as rough along the detector."""
-    rough = np.abs(np.diff(sinogram, _ORDER)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
-    sizes = rough[rays[:, _ORDER // 2 : -_ORDER // 2]]
+    views = _some_views(sinogram)
+    rough = np.abs(np.diff(sinogram[views], _ORDER)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    sizes = rough[rays[views, _ORDER // 2 : -_ORDER // 2]]
     return float(np.median(sizes) / 0.6745) if sizes.size else 0.0
 
 
 def roughness_behind_object(sinogram: Array) -> float:
     """The noise there, together with detail that is too fine for the pixels."""
-    return _roughness(sinogram, sinogram >= sinogram.mean() / 2)
+    return roughness(sinogram, sinogram >= sinogram.mean() / 2)
 
 
 def noise_level(sinogram: Array) -> float:
     """The noise's standard deviation in the open beam; behind the object if there is no air."""
+    sinogram = sinogram[_some_views(sinogram)]
     air = ~ndimage.maximum_filter1d(Shadow(sinogram).rays, _ORDER + 3)
     behind = roughness_behind_object(sinogram)
-    return min(_roughness(sinogram, air), behind) if air.mean() > 0.03 else behind
+    return min(roughness(sinogram, air), behind) if air.mean() > 0.03 else behind
+
+
+def is_noise_free(sinogram: Array) -> bool:
+    """Whether the object's own detail is far rougher than the air."""
+    return noise_level(sinogram) < roughness_behind_object(sinogram) / 8
 
 
 class Shadow:
@@ -42,8 +55,9 @@ class Shadow:
         margin = max(sinogram.shape[1] // 12, 2)
         ends = np.stack([smooth[:, :margin], smooth[:, : -margin - 1 : -1]])
         levels = np.median(ends, axis=2)
-        flat = np.median(np.ptp(ends, axis=2)) <= _FAINT * np.ptp(smooth) + 4 * noise
-        lowest = np.median(levels) <= np.quantile(smooth, 0.02) + _FAINT * np.ptp(smooth) + noise
+        faint, floor = _FAINT * np.ptp(smooth), np.quantile(smooth[_some_views(smooth)], 0.02)
+        flat = np.median(np.ptp(ends, axis=2)) <= faint + 4 * noise
+        lowest = np.median(levels) <= floor + faint + noise
         #: Each view's line integral through air, as a column.
         self.air: Array = levels.min(axis=0)[:, None] * (flat and lowest)
         excess = smooth - self.air
@@ -52,3 +66,8 @@ class Shadow:
         outermost = (sinogram[:, [0, -1]] - self.air > threshold) & self.rays[:, [0, -1]]
         #: Whether the object reaches beyond the first and the last detector.
         self.cut: Array = outermost.mean(axis=0) > 0.02
+
+    @property
+    def width(self) -> float:
+        """The mean over the views, in detectors."""
+        return float(self.rays.sum(axis=1).mean())

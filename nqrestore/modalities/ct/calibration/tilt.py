@@ -23,6 +23,8 @@ class TiltedAxis(NamedTuple):
     row: float
     #: Degrees, for square detector pixels. 0 unless the rows leave no doubt of it.
     tilt: float
+    #: The same, however faint the evidence.
+    measured: float = 0.0
 
     def column(self, row: float) -> float:
         return self.center + (row - self.row) * math.tan(math.radians(self.tilt))
@@ -54,4 +56,5 @@ def find_tilt(geometry: Geometry, sinograms: Mapping[float, Array]) -> TiltedAxi
     # The line all but passes through two of the rows, whatever they hold.
     scatter = max(1.5 * np.median(misses[2:]), np.median(uncertainties) / 6)
     evident = abs(slope) > max(4 * scatter / np.linalg.norm(rows), _LEAST_TRAVEL / np.ptp(rows))
-    return TiltedAxis(center, middle, round(math.degrees(math.atan(slope)), 3) if evident else 0.0)
+    tilt = round(math.degrees(math.atan(slope)), 3)
+    return TiltedAxis(center, middle, tilt if evident else 0.0, tilt)

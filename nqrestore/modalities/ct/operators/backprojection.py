@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -11,23 +12,48 @@ from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.modalities.ct.operators.coverage import ray_shares
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.operators.bases import fft_workers
+
+
+class Backprojection:
+    """Turns a sinogram into an image (1, y, x) in attenuation per pixel, by the plain ramp filter.
+
+    `projector` is the kind whose adjoint lays out parallel views.
+    """
+
+    def __init__(self, geometry: Geometry, grid: Grid, projector: type[Radon] = Radon) -> None:
+        self._geometry, self._grid, self._projector = geometry, grid, projector
+        # The filter's tails lie beyond the detector, and cancel the rest in the image's corners.
+        reach = math.hypot(*grid.shape) / 2
+        nearer_edge = min(geometry.center, geometry.detectors - 1 - geometry.center)
+        self._margin = margin = (
+            max(math.ceil(1.25 * reach - nearer_edge), geometry.detectors // 4) + 2
+        )
+        self._wide = replace(
+            geometry, detectors=geometry.detectors + 2 * margin, center=geometry.center + margin
+        )
+
+    @cached_property
+    def _weights(self) -> Array:
+        return np.asarray(ray_shares(self._geometry) * np.cos(self._geometry.fan_angles))
+
+    @cached_property
+    def _parallel(self) -> Radon:
+        return self._projector(self._wide, self._grid)
+
+    def __call__(self, sinogram: Array) -> Array:
+        weighted = np.multiply(sinogram, self._weights, dtype=sinogram.dtype)
+        filtered, wide, grid = ramp_filter(_extend(weighted, self._margin)), self._wide, self._grid
+        if wide.source_distance is None:
+            return self._parallel.adjoint(filtered)
+        image = np.zeros((1, *grid.shape), sinogram.dtype)
+        arguments = (filtered, wide.radians, wide.center, wide.source_distance, grid.x, grid.y)
+        spread(_backproject_fan, grid.shape[0], len(filtered) * grid.shape[1], *arguments, image[0])
+        return image
 
 
 def filtered_backprojection(geometry: Geometry, grid: Grid, sinogram: Array) -> Array:
-    """The image (1, y, x) in attenuation per pixel, from the ramp filter with no window."""
-    weights = ray_shares(geometry) * np.cos(geometry.fan_angles)
-    # The filter's tails lie beyond the detector, and cancel the rest in the image's corners.
-    reach = math.hypot(*grid.shape) / 2
-    nearer_edge = min(geometry.center, geometry.detectors - 1 - geometry.center)
-    margin = max(math.ceil(1.25 * reach - nearer_edge), geometry.detectors // 4) + 2
-    filtered = ramp_filter(_extend(sinogram * weights.astype(sinogram.dtype), margin))
-    wide = replace(geometry, detectors=filtered.shape[1], center=geometry.center + margin)
-    if wide.source_distance is None:
-        return Radon(wide, grid).adjoint(filtered)
-    image = np.zeros((1, *grid.shape), sinogram.dtype)
-    arguments = (filtered, wide.radians, wide.center, wide.source_distance, grid.x, grid.y)
-    spread(_backproject_fan, grid.shape[0], len(filtered) * grid.shape[1], *arguments, image[0])
-    return image
+    return Backprojection(geometry, grid)(sinogram)
 
 
 def _extend(sinogram: Array, margin: int) -> Array:
@@ -45,9 +71,11 @@ def ramp_filter(sinogram: Array) -> Array:
     distance = np.minimum(np.arange(length), length - np.arange(length))
     ramp = np.where(distance % 2, -1 / (np.pi * np.maximum(distance, 1)) ** 2, 0)
     ramp[0] = 0.25
-    spectrum = fft.rfft(sinogram, length)
+    spectrum = fft.rfft(sinogram, length, workers=fft_workers(sinogram))
     spectrum *= fft.rfft(ramp).real.astype(sinogram.dtype)
-    return np.ascontiguousarray(fft.irfft(spectrum, length)[:, :detectors])
+    return np.ascontiguousarray(
+        fft.irfft(spectrum, length, workers=fft_workers(sinogram))[:, :detectors]
+    )
 
 
 @kernel

@@ -53,7 +53,8 @@ def ray_shares(geometry: Geometry) -> Array:
 
     angles = geometry.angles[:, None]
     own = presence(angles, geometry.positions)
-    opposite = presence(angles + 180 - 2 * np.degrees(geometry.fan_angles), -geometry.positions)
+    turn = 180 - 2 * np.degrees(geometry.fan_angles) if geometry.source_distance else 180
+    opposite = presence(angles + turn, -geometry.positions)
     return np.asarray(np.radians(arcs.widths)[:, None] * own / (own + opposite))
 
 
@@ -65,3 +66,7 @@ def has_missing_wedge(geometry: Geometry) -> bool:
     """Whether more than a tenth of all directions go unmeasured."""
     through_axis = Geometry(geometry.angles, 1, 0.0)
     return bool(ray_shares(through_axis).sum() < 0.9 * np.pi)
+
+
+def is_full_turn(angles: Array) -> bool:
+    return bool(Arcs(angles).widths.sum() > 350)

@@ -37,6 +37,11 @@ class Geometry:
         return np.arange(self.detectors, dtype=np.float64) - self.center
 
     @property
+    def farther_end(self) -> int:
+        """0 if the detector's first end lies farther from the axis, and 1 if its last does."""
+        return int(2 * self.center < self.detectors - 1)
+
+    @property
     def fan_angles(self) -> Array:
         """Radians between each detector's ray and the ray through the axis."""
         return np.arctan(self.positions / (self.source_distance or np.inf))
@@ -66,6 +71,11 @@ class Grid:
     shape: Shape
     #: How far the axis lies below and to the right of the image's middle, in pixels.
     shift: float = 0.0
+
+    def binned(self, factor: int) -> "Grid":
+        """With each square of pixels as one, counted from the first corner."""
+        shape = tuple(-(-size // factor) for size in self.shape)
+        return Grid(shape, (self.shift - (shape[0] * factor - self.shape[0]) / 2) / factor)
 
     @property
     def x(self) -> Array:

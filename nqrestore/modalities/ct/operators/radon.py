@@ -25,6 +25,9 @@ def covering_detectors(shape: Shape) -> int:
 class Radon(Operator):
     """Maps an image (1, y, x) to a sinogram (view, detector), with lengths in pixels."""
 
+    #: Whether `normal` is a convolution, which needs no projection.
+    is_convolution = False
+
     def __init__(self, geometry: Geometry, grid: Grid) -> None:
         self.geometry, self.grid = geometry, grid
         self.image_shape = (1, *grid.shape)
@@ -86,7 +89,7 @@ class Radon(Operator):
         if geometry.source_distance is not None:
             half_fan = math.degrees(math.atan(min(height, width) / 2 / geometry.source_distance))
             angles = (angles[:, None] + np.linspace(-half_fan, half_fan, _FAN_DIRECTIONS)).ravel()
-        rays = Radon(Geometry(angles, 5, 2.0), Grid((2 * height - 1, 2 * width - 1)))
+        rays = type(self)(Geometry(angles, 5, 2.0), Grid((2 * height - 1, 2 * width - 1)))
         line = np.array([0, 1 / 12, 5 / 6, 1 / 12, 0], np.float32)
         star = rays.adjoint(np.tile(line, (len(angles), 1)))[0]
         star *= np.float32(len(geometry.angles) / len(angles))

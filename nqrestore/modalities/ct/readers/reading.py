@@ -68,11 +68,16 @@ def read_stack(name: str | Path) -> Stack:
     return stack or in_memory(read_array(name))
 
 
-def as_fields(stack: Stack, projections: Stack, role: str) -> Stack:
-    """Flats or darks, whose two axes may be one frame or the frames of a single row."""
+def as_fields(stack: Stack, projections: Stack, role: str, *, on_side: bool = False) -> Stack:
+    """Flats or darks, whose two axes may be one frame or the frames of a single row.
+
+    `on_side` says that the frames are stored with the rotation axis along their rows.
+    """
     _, rows, columns = projections.shape
     if len(stack.stored_shape) == 2 and rows > 1:
         stack = replace(stack, axes="yx")
+    if on_side:
+        stack = replace(stack, axes=stack.axes.replace("yx", "xy"))
     if not stack.axes or stack.shape[1:] != (rows, columns):
         raise InputError(
             f"The {role} are {describe_shape(stack.stored_shape)}, but a projection is "

@@ -1,0 +1,1 @@
+"""Solving large slices and slabs quickly."""
