@@ -1,9 +1,11 @@
 """What an algorithm declares about itself, so that a bad pairing fails before any work."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, cast
+
+from pydantic import ModelWrapValidatorHandler, model_validator
 
 from nqrestore.energy.settings import FidelitySettings, LocalTerm, Term
 from nqrestore.sections import Count, NonNegative, Section
@@ -22,8 +24,27 @@ class Parameters(Section):
 
     kind: str = "auto"
     max_iterations: Count = 1000
-    #: The relative change of the image below which an iteration counts as converged.
+    #: The relative change of the image below which it has settled.
     tolerance: NonNegative = 1e-4
+    #: Go on until the test of stationarity holds. Off if a key of the fixed schedule is stated.
+    adaptive: bool = True
+
+    # Whoever states one of these gets just that. Run records state them all, so those from before
+    # there was an adaptive schedule repeat their job.
+    fixed_keys: ClassVar[frozenset[str]] = frozenset({"tolerance"})
+
+    @classmethod
+    def _completed(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return {"adaptive": False, **given} if cls.fixed_keys & set(given) else dict(given)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _follow_stated_keys(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        return handler(cls._completed(given) if isinstance(given, Mapping) else given)
+
+    def but(self, **changes: object) -> Self:
+        stated = "adaptive" in self.model_fields_set
+        return super().but(**changes if stated else self._completed(changes))
 
 
 @dataclass(frozen=True)
@@ -49,6 +70,8 @@ class Algorithm:
     fidelities: tuple[str, ...] | None = None
     regularizers: tuple[str, ...] | None = None
     bounds: bool = False
+    #: Whether `bounds: auto` gives it the data's natural bounds, if it takes any.
+    natural_bounds: bool = True
     #: False where the method has only the anisotropic form.
     isotropic: bool = True
     precision: Literal["float32", "float64"] = "float32"

@@ -9,4 +9,4 @@ from nqrestore.solvers.step import Step
 
 
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
-    yield Step(start)
+    yield Step(start, may_stop=False)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from nqrestore.errors import DivergenceError
 from nqrestore.kernels.arrays import Array, norm
 from nqrestore.kernels.compiled import working_clock
 from nqrestore.solvers.algorithm import Algorithm, Parameters
+from nqrestore.solvers.stationarity import CONVERGED_GAP, measure_gap
 from nqrestore.solvers.step import Step
 from nqrestore.solvers.stop import Stop
 
@@ -35,13 +37,15 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Monitor:
-    """How closely to follow a solve. None of it changes the image."""
+    """How closely to follow a solve."""
 
     #: Record every iteration, not only the last.
     log: bool = False
     psnr: Callable[[Array], float | None] = lambda image: None
     #: Hears of each iteration by its number.
     tick: Callable[[int, Step], None] = lambda iteration, step: None
+    #: False for a trial, which stops once it has settled and skips the test of stationarity.
+    tested: bool = True
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,43 @@ class _EnergyTrend:
         return self._passes >= 2
 
 
+class _StoppingRule:
+    """Decides when a run stops, and what it may claim."""
+
+    def __init__(self, problem: Problem, parameters: Parameters, tested: bool) -> None:
+        self._problem, self._tolerance, self._tested = problem, parameters.tolerance, tested
+        self._trend = _EnergyTrend(10 * parameters.tolerance) if problem.convex else None
+        self._persists = parameters.adaptive and tested and problem.convex
+        self._next_test = 0
+
+    def after(
+        self, iteration: int, step: Step, change: float, energy: Callable[[], Energy]
+    ) -> Stop | None:
+        if not step.may_stop or change >= self._tolerance or iteration < self._next_test:
+            return None
+        still = change < _ROUNDING
+        if not (still or not self._trend or self._trend.has_settled(iteration, energy)):
+            return None
+        if self._holds(step):
+            return Stop.CONVERGED
+        if not (self._persists and step.gap):
+            return Stop.SETTLED
+        self._next_test = iteration + max(10, iteration // 5)
+        return None
+
+    def at_end(self, step: Step) -> Stop:
+        """When the algorithm returns."""
+        return (
+            Stop.CONVERGED if (step.gap or step.may_stop) and self._holds(step) else Stop.FINISHED
+        )
+
+    def _holds(self, step: Step) -> bool:
+        if not self._tested:
+            return False
+        gap = step.gap or partial(measure_gap, self._problem, step.image, ())
+        return gap(CONVERGED_GAP).total <= CONVERGED_GAP
+
+
 def relative_change(step_norm: float, image_norm: float) -> float:
     return step_norm / max(image_norm, step_norm, 1e-30)
 
@@ -96,7 +137,7 @@ def _change(image: Array, previous: Array) -> float:
     return relative_change(norm(image - previous), norm(image))
 
 
-UNWATCHED = Monitor()
+UNWATCHED = Monitor(tested=False)
 
 
 def drive(
@@ -107,15 +148,16 @@ def drive(
     monitor: Monitor = UNWATCHED,
     finish: Callable[[Array], Array] | None = None,
 ) -> Solution:
-    """Run an algorithm until it converges or reaches its limit.
+    """Run an algorithm until it stops or reaches its limit.
 
     `finish` replaces the algorithm's own polish, and counts as part of the last iteration.
     """
     steps = algorithm.load()(problem, start, parameters)
-    trend = _EnergyTrend(10 * parameters.tolerance) if problem.convex else None
+    rule = _StoppingRule(problem, parameters, monitor.tested)
     history: list[Record] = []
     step, previous = Step(start), start
-    iteration, seconds, change, converged = 0, 0.0, 0.0, False
+    iteration, seconds, change = 0, 0.0, 0.0
+    stop: Stop | None = None
 
     def energy() -> Energy:
         return step.energy() if step.energy else problem.energy(problem.clip(step.image))
@@ -127,12 +169,13 @@ def drive(
             history.append(Record(*row, psnr, step.surrogate))
 
     try:
-        while iteration < parameters.max_iterations and not converged:
+        while iteration < parameters.max_iterations and stop is None:
             began = working_clock()
             with np.errstate(over="ignore", invalid="ignore"):
                 following = next(steps, None)
             if following is None:
-                converged = True
+                stop = rule.at_end(step)
+                seconds += working_clock() - began
                 break
             step, iteration = following, iteration + 1
             if step.change is None:
@@ -144,8 +187,7 @@ def drive(
                     f"'{algorithm.name}' diverged at iteration {iteration}, so there is no result. "
                     "Try `precision: float64`, a milder weight or scale, or another algorithm."
                 )
-            if step.may_stop and change < parameters.tolerance:
-                converged = change < _ROUNDING or not trend or trend.has_settled(iteration, energy)
+            stop = rule.after(iteration, step, change, energy)
             seconds += working_clock() - began
             if monitor.log:
                 record()
@@ -153,16 +195,16 @@ def drive(
 
         if finish := finish or step.polish:
             # Frees the algorithm's arrays.
-            step = Step(step.image, step.stage)
+            step = Step(step.image, step.stage, surrogate=step.surrogate)
             del steps, following
             began = working_clock()
             finished = finish(problem.clip(step.image))
             change = _change(finished, step.image)
-            step = Step(finished, step.stage)
+            step = replace(step, image=finished)
             del history[-1:]
             seconds += working_clock() - began
         record()
     except KeyboardInterrupt:
         record()
         raise Interrupted(Solution(problem.clip(step.image), history, Stop.INTERRUPTED)) from None
-    return Solution(problem.clip(step.image), history, Stop.CONVERGED if converged else Stop.LIMIT)
+    return Solution(problem.clip(step.image), history, stop or Stop.LIMIT)

@@ -17,6 +17,7 @@ from nqrestore.kernels.compiled import allocating_kernel, inlined, kernel, range
 from nqrestore.operators.differences import Gradient, line_differences, line_divergence
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import relative_change
+from nqrestore.solvers.stationarity import Gap, negligible_energy
 from nqrestore.solvers.step import Step
 
 # The first primal step, and the share of the fidelity's strong convexity that speeds things up.
@@ -171,6 +172,24 @@ def _energy_sums(
     return squares, variation
 
 
+@allocating_kernel
+def _dual_sums(
+    start: int, stop: int, dual: Array, data: Array, steps: Array, low: float, high: float
+) -> tuple[float]:
+    """The dual energy: the least of |u - data|^2 / 2 + <dual, differences of u> within bounds."""
+    channels, _, height, width = data.shape
+    pull, total = np.empty(width, data.dtype), 0.0
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        for c in range(channels):
+            line_divergence(dual, c, z, y, steps, False, pull)
+            for x in range(width):
+                observed, force = np.float64(data[c, z, y, x]), np.float64(pull[x])
+                nearest = min(max(observed - force, low), high)
+                total += (nearest - observed) ** 2 / 2 + force * nearest
+    return (total,)
+
+
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
     if problem.weights is not None:
         raise InputError(
@@ -192,6 +211,12 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         squares, variation = totals(sums)
         return Energy(squares / 2, term.weight * variation)
 
+    def gap(limit: float) -> Gap:
+        """The duality gap itself, which needs no estimate here."""
+        (least,) = totals(spread(_dual_sums, lines, cost, dual, data, steps, low, high))
+        total = energy().total
+        return Gap((total - least) / max(total, negligible_energy(problem)), 0.0)
+
     step, squared_norm = _FIRST_STEP, 4 * float(np.sum(steps**2))
     while True:
         dual_step = real(_STEP_PRODUCT / (step * squared_norm))
@@ -206,4 +231,5 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
             spread(_dual_step, lines, cost, dual, ahead, dual_step * steps, radius, isotropic)
             sums = spread(_primal_step, lines, cost, image, ahead, dual, data, steps, numbers)
         step *= momentum
-        yield Step(result, change=relative_change(*map(math.sqrt, totals(sums))), energy=energy)
+        change = relative_change(*map(math.sqrt, totals(sums)))
+        yield Step(result, change=change, energy=energy, gap=gap)

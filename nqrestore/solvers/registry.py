@@ -56,6 +56,7 @@ DIRECT = Algorithm(
     "No iterations: Wiener, zero filling, filtered backprojection or bicubic",
     "nqrestore.solvers.direct:solve",
     bounds=True,
+    natural_bounds=False,
     init="direct",
 )
 

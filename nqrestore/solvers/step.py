@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from nqrestore.energy.problem import Energy
 from nqrestore.kernels.arrays import Array
+from nqrestore.solvers.stationarity import Gap
 
 
 @dataclass(frozen=True)
 class Step:
-    """What an algorithm yields after an iteration. An algorithm that returns has converged."""
+    """What an algorithm yields after an iteration. An algorithm that returns has finished."""
 
     #: The driver clips it to the bounds. The algorithm may go on to change it in place.
     image: Array
@@ -26,3 +27,5 @@ class Step:
     planned: int | None = None
     #: A faster way to this image's true energy than `Problem.energy`.
     energy: Callable[[], Energy] | None = None
+    #: The image's gap from the algorithm's own multipliers, given the limit that it is held to.
+    gap: Callable[[float], Gap] | None = None

@@ -59,7 +59,7 @@ def test_auto_takes_it_for_a_photograph_and_fast_does_not():
     result, fast = nqrestore.denoise(image), nqrestore.denoise(image, fast=True)
     assert result.summary["regularizer"] == "lq-nonlocal" != fast.summary["regularizer"]
     assert psnr(result.image) > psnr(fast.image) + 1
-    assert result.converged
+    assert (result.stop, result.converged) == ("finished", False)
     first, *_, last = result.history
     assert last.energy < first.energy
     misfit = (result.image - image) / result.config.scale

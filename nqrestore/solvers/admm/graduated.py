@@ -30,6 +30,7 @@ from nqrestore.solvers.admm.splitting import (
 from nqrestore.solvers.driver import relative_change
 from nqrestore.solvers.refit.regions import flatten_regions
 from nqrestore.solvers.registry import AdmmParameters
+from nqrestore.solvers.stationarity import Gap, measure_gap
 from nqrestore.solvers.step import Step
 
 _LAST_SMOOTHING = 1e-3
@@ -67,6 +68,12 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
     data = data_split(problem, start, stiffness)
     step = image_step(problem, data, splits)
     energy = partial(step.energy, image)
+    weighted = [data, *splits[: len(terms)]]
+
+    def gap(limit: float) -> Gap:
+        multipliers = (split.penalty * split.multiplier if split else None for split in weighted)
+        return measure_gap(problem, image, multipliers, limit)
+
     polish = None if problem.convex else partial(flatten_regions, problem)
 
     for number, stage in enumerate(_schedule(problem, parameters)):
@@ -92,9 +99,8 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
             del force
 
             begun = iteration >= 2
-            yield Step(
-                image, number, begun and stage.length is None, change, polish=polish, energy=energy
-            )
+            may_stop = begun and stage.length is None
+            yield Step(image, number, may_stop, change, polish=polish, energy=energy, gap=gap)
             if begun and stage.length and change < min(iteration, 7) * parameters.tolerance:
                 break
 

@@ -3,36 +3,37 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from nqrestore.energy.settings import TvqTerm, WaveletTerm
-from nqrestore.sections import Count, NonNegative, Positive, Share
+from nqrestore.sections import Auto, Count, NonNegative, Positive, Share
 from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
 
 Fraction: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
 Growth: TypeAlias = Annotated[float, Field(ge=1, le=100)]
 Stages: TypeAlias = Annotated[int, Field(ge=0, le=10_000)]
 
-_PAPERS_TOLERANCE = 1e-4
+PAPERS_TOLERANCE = 1e-4
 
 
 class _Schedule(Parameters):
     """The parameters of a method whose accuracy depends on its schedule, not just on stopping."""
 
-    def _finer(self, factor: float) -> dict[str, float]:
-        """The defaults that change when the tolerance is factor^2 times the papers'."""
+    def _other_defaults(self, factor: float) -> dict[str, float]:
+        """Those that suit the kind of schedule, at factor^2 times the papers' tolerance."""
         return {}
 
     @model_validator(mode="wrap")
     @classmethod
     def _follow_tolerance(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         read = handler(given)
-        if not (isinstance(given, Mapping) and 0 < read.tolerance < _PAPERS_TOLERANCE):
+        if not isinstance(given, Mapping):
             return read
-        factor = max(math.sqrt(read.tolerance / _PAPERS_TOLERANCE), 1e-2)
-        return handler({**read._finer(factor), **given})
+        factor = min(max(math.sqrt(read.tolerance / PAPERS_TOLERANCE), 1e-2), 1)
+        defaults = read._other_defaults(factor if read.tolerance else 1)
+        return handler({**defaults, **given, "adaptive": read.adaptive})
 
 
 class NewtonParameters(_Schedule):
@@ -53,7 +54,18 @@ class NewtonParameters(_Schedule):
     stage_iterations: Count = 5
     cg_steps: Count = 40
 
-    def _finer(self, factor: float) -> dict[str, float]:
+    fixed_keys = frozenset(
+        {
+            "smoothing",
+            "final_smoothing",
+            "decay",
+            "gradient_tolerance",
+            "stage_iterations",
+            "cg_steps",
+        }
+    )
+
+    def _other_defaults(self, factor: float) -> dict[str, float]:
         return {"final_smoothing": self.final_smoothing * factor}
 
 
@@ -69,9 +81,21 @@ class IrpamParameters(_Schedule):
     proximal: NonNegative = 1e-6
     #: Added to the magnitudes under t^q, whose slope is infinite at 0.
     offset: Positive = 0.01
+    #: `linearized` replaces the penalty's quadratic by its tangent and a proximal term.
+    image_step: Literal["exact", "linearized"] = "exact"
+    #: The weight of |u - previous u|^2 / 2 in the image step; the paper's variant has 1.
+    image_proximal: NonNegative = 0.0
+    #: The most that |T u - v|^2 may be (epsilon). It sets the final penalty by the paper's bound.
+    split_error: Positive | None = None
     cg_steps: Count = 10
 
-    def _finer(self, factor: float) -> dict[str, float]:
+    fixed_keys = frozenset(
+        {"penalty", "final_penalty", "growth", "offset", "split_error", "cg_steps"}
+    )
+
+    def _other_defaults(self, factor: float) -> dict[str, float]:
+        if self.adaptive:
+            return {}
         return {
             "final_penalty": self.final_penalty / factor,
             "growth": 1 + (self.growth - 1) * factor,
@@ -85,13 +109,22 @@ class InteriorPointParameters(Parameters):
     centering: Fraction = 0.2
     #: How far inside the constraints each later stage is re-centred, as a share of the contrast.
     margin: Share = 1e-3
+    #: `scaled` is phi(epsilon t) / epsilon; `blend` is the paper's (3.3).
+    graduation: Literal["scaled", "blend"] = "scaled"
+    #: The slope (rho) of the linear potential that `blend` starts from.
+    first_slope: Positive = 0.1
     cg_steps: Count = 100
+
+    fixed_keys = frozenset({"cg_steps"})
 
 
 class HalfQuadraticParameters(_Schedule):
     #: What is added to squared magnitudes (beta), at the start and in the last stage.
     smoothing: Positive = 1e-3
     final_smoothing: Positive = 1e-16
+    #: The first smoothing (gamma) of the fidelity, and of wavelets, where it is not beta's.
+    fidelity_smoothing: Positive | Auto = "auto"
+    wavelet_smoothing: Positive | Auto = "auto"
     #: The factor by which the smoothing falls from one stage to the next.
     decay: Fraction = 0.1
     #: The gradient's root mean square, over the weight, at which a stage ends.
@@ -101,7 +134,11 @@ class HalfQuadraticParameters(_Schedule):
     #: Stage l takes at most l times this many conjugate gradient steps in an iteration.
     cg_steps: Count = 10
 
-    def _finer(self, factor: float) -> dict[str, float]:
+    fixed_keys = NewtonParameters.fixed_keys
+
+    def _other_defaults(self, factor: float) -> dict[str, float]:
+        if self.adaptive:
+            return {"final_smoothing": 1e-8 * factor**2, "max_iterations": 3000}
         return {
             "gradient_tolerance": self.gradient_tolerance * factor,
             "stage_iterations": round(self.stage_iterations / factor),
@@ -121,11 +158,16 @@ class SplittingParameters(_Schedule):
     growth: Growth = 1.2
     #: The factor in the last stage. The paper's 1.2 freezes the image short of a minimiser.
     final_growth: Growth = 1.01
-    #: The length (tau) of the quasi-Newton step.
+    #: The length (tau) of the quasi-Newton step, or the first that a line search tries.
     step: Annotated[float, Field(gt=0, lt=2)] = 1.0
+    line_search: Literal["none", "armijo", "goldstein"] = "none"
     cg_steps: Count = 10
 
-    def _finer(self, factor: float) -> dict[str, float]:
+    fixed_keys = frozenset({"balance", "penalty", "growth", "final_growth", "step", "cg_steps"})
+
+    def _other_defaults(self, factor: float) -> dict[str, float]:
+        if self.adaptive:
+            return {"spacing": 2}
         return {"final_growth": 1 + (self.final_growth - 1) * math.sqrt(factor)}
 
 
@@ -181,6 +223,8 @@ PUBLISHED = (
         "nqrestore.solvers.published.gnc_splitting:solve",
         SplittingParameters,
         fidelities=("l1", "l2"),
+        bounds=True,
+        natural_bounds=False,
         limit=_finite_slope,
     ),
 )

@@ -12,7 +12,7 @@ import numpy as np
 from nqrestore.kernels.arrays import Array, dot, magnitudes
 from nqrestore.operators.base import Identity
 from nqrestore.solvers.published.normal import Block
-from nqrestore.solvers.published.terms import Term, inner
+from nqrestore.solvers.published.terms import Grade, Term, inner
 
 
 class Constraint(ABC):
@@ -33,7 +33,7 @@ class Constraint(ABC):
         """Start inside the cone, with each pair's product equal to `measure`."""
 
     @abstractmethod
-    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
         """The matrix and the right side for the image's step towards products equal to `aim`."""
 
     @abstractmethod
@@ -55,7 +55,7 @@ class Bound(Constraint):
         self.primal = np.maximum(self.sign * (image - self.limit), self._margin)
         self.dual = measure / self.primal
 
-    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
         self._aim, self._miss = aim, self.sign * (image - self.limit) - self.primal
         force = self.sign * (aim - self.dual * self._miss) / self.primal
         return Block(Identity(image.shape), self.dual / self.primal), force
@@ -77,7 +77,10 @@ class Parts(Constraint):
         self.primal = np.concatenate([total + residual, total - residual]) / 2
         self.dual = measure / self.primal
 
-    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+    def multiplier(self) -> Array:
+        return np.asarray((self.dual[1:] - self.dual[:1]) / 2)
+
+    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
         self._aim, self._ease = aim, self.primal / self.dual
         # Where the parts would go if lambda were 0.
         self._drift = aim / self.dual - self._ease * self.term.graduated_slope(self.primal, grade)
@@ -111,7 +114,10 @@ class Cone(Constraint):
         self.primal = np.concatenate([[_central_size(self.term, residual, measure)], residual])
         self.dual = 2 * measure * _mirror(self.primal) / _determinant(self.primal)
 
-    def eliminate(self, image: Array, grade: float, aim: float) -> tuple[Block, Array]:
+    def multiplier(self) -> Array:
+        return np.asarray(-self.dual[1:])
+
+    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
         primal_size, dual_size = (np.sqrt(_determinant(x)) for x in (self.primal, self.dual))
         primal, dual = self.primal / primal_size, self.dual / dual_size
         # The scaling, stiffness * (2 w w' - mirror), maps the primal variable to the dual one.

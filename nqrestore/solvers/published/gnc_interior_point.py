@@ -7,15 +7,17 @@ system positive definite.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.kernels.arrays import Array, norm
+from nqrestore.kernels.arrays import Array, magnitudes, norm
+from nqrestore.solvers.published.adaptive import Gauge, Verdict
 from nqrestore.solvers.published.catalog import InteriorPointParameters
 from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, Parts
 from nqrestore.solvers.published.normal import Block, NormalEquations
-from nqrestore.solvers.published.terms import Term, grades, terms_of
+from nqrestore.solvers.published.terms import Grade, Term, grades, terms_of
 from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.05
@@ -43,7 +45,7 @@ def constraints_of(problem: Problem, terms: Sequence[Term]) -> list[Constraint]:
 
 
 def reduced_system(
-    terms: Sequence[Term], constraints: Sequence[Constraint], image: Array, grade: float, aim: float
+    terms: Sequence[Term], constraints: Sequence[Constraint], image: Array, grade: Grade, aim: float
 ) -> tuple[list[Block], Array]:
     """The matrix and the right side of the paper's (5.4)."""
     shares = [constraint.eliminate(image, grade, aim) for constraint in constraints]
@@ -52,6 +54,15 @@ def reduced_system(
             force = -term.weight * term.operator.adjoint(term.residual(image))
             shares.append((Block(term.operator, term.weight), force))
     return [block for block, _ in shares], np.asarray(sum(force for _, force in shares))
+
+
+def multipliers(
+    terms: Sequence[Term], constraints: Sequence[Constraint], image: Array
+) -> Iterator[Array]:
+    """Each term's (the paper's lambda, for a term with a constraint)."""
+    kinked = (each for each in constraints if isinstance(each, Parts | Cone))
+    for term in terms:
+        yield term.weight * term.residual(image) if term.quadratic else next(kinked).multiplier()
 
 
 def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) -> float:
@@ -76,37 +87,52 @@ def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) 
 def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -> Iterator[Step]:
     """The algorithm of the paper's section 5.2."""
     image, terms = start.copy(), terms_of(problem)
-    constraints, equations = constraints_of(problem, terms), NormalEquations(terms[0].operator)
+    constraints, adaptive = constraints_of(problem, terms), parameters.adaptive
+    equations = NormalEquations(terms[0].operator, adaptive)
+    gauge = Gauge(problem, terms, parameters, partial(multipliers, terms, constraints))
+    first_slope = parameters.first_slope if parameters.graduation == "blend" else None
     # The duality measure (mu) that rounds off the weakest corner over the whole contrast.
     slopes = [term.corner for term in terms if not term.quadratic]
     unit = problem.contrast * min(slopes, default=problem.contrast)
+    first = _FIRST_MARGIN * unit
+    if adaptive:
+        # A start that is far from fitting the data must be as far inside the constraints.
+        misfit = magnitudes(terms[0].residual(image)).mean(keepdims=True)
+        steepest = max([*slopes, float(terms[0].potential.slope(misfit).item())])
+        first = max(first, _FIRST_MARGIN * problem.contrast * steepest)
     for constraint in constraints:
-        constraint.centre(image, _FIRST_MARGIN * unit)
+        constraint.centre(image, first)
     pairs = sum(constraint.count for constraint in constraints)
     tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
     settled = max(tolerance, _SETTLED)
-    aim, restart = parameters.centering * _FIRST_MARGIN * unit, parameters.margin * unit
+    aim, restart = parameters.centering * first, parameters.margin * unit
 
-    for stage, grade in enumerate(grades(problem, parameters.stages)):
+    for stage, epsilon in enumerate(grades(problem, parameters.stages)):
+        grade = Grade(epsilon, first_slope)
         while True:
             blocks, force = reduced_system(terms, constraints, image, grade, aim)
             step = equations.solve(blocks, force, _CG_TOLERANCE, parameters.cg_steps)
             length = advance(constraints, image, step)
-            yield Step(image, stage, may_stop=not constraints)
+            yield Step(image, stage, may_stop=not constraints, gap=gauge.of(image))
             if not constraints:
                 continue
             measure = sum(constraint.gap for constraint in constraints) / pairs
             # A short step means that some pair is near its boundary, so the next centres more.
             aim = max(parameters.centering, (1 - length) ** 2) * measure
-            if grade == 0:
+            if epsilon == 0:
                 # The convex stage settles on one point of the central path, whatever the start.
                 aim = max(aim, restart)
                 done = aim == restart and norm(step) <= settled * max(norm(image), problem.contrast)
-            elif grade < 1:
+            elif epsilon < 1:
                 done = measure <= _STAGE_END * restart
             else:
                 energy = problem.energy(problem.clip(image)).total
                 done = measure * pairs <= tolerance * max(energy, unit)
+                if done and adaptive and measure * pairs > _LEAST_TOLERANCE * energy:
+                    verdict = gauge.verdict(image)
+                    done = verdict is Verdict.MET
+                    if verdict is Verdict.ITERATE:
+                        aim = measure
             if done:
                 break
         # The next stage's first step re-centres: it aims back up the central path.

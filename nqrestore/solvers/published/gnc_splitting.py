@@ -5,79 +5,116 @@ included, move to splits, which a growing penalty (gamma) ties to the image and 
 finds. The image takes a quasi-Newton step that leaves out the remainder's curvature.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.kernels.arrays import Array, add_scaled, magnitudes, norm
+from nqrestore.kernels.arrays import Array, norm
 from nqrestore.solvers.driver import relative_change
+from nqrestore.solvers.published.adaptive import Continuation, Verdict
 from nqrestore.solvers.published.catalog import SplittingParameters
-from nqrestore.solvers.published.normal import Block, NormalEquations
-from nqrestore.solvers.published.terms import Term, divided, grades, terms_of
+from nqrestore.solvers.published.penalised import Penalised
+from nqrestore.solvers.published.terms import grades
 from nqrestore.solvers.step import Step
 
-_CG_TOLERANCE = 0.1
 # A stage goes on until no split is further than this many tolerances from what it stands for.
 _SPLIT_GAP = 3
 _LEAST_TOLERANCE = 1e-10
 _LARGEST_PENALTY = 1e18
-
-
-@dataclass(frozen=True)
-class Split:
-    """A term whose norm is tied to the image by a share of the penalty, unless it is quadratic."""
-
-    term: Term
-    share: float
-
-    def hessian(self, penalty: float) -> Block:
-        term = self.term
-        return Block(term.operator, term.weight if term.quadratic else 2 * self.share * penalty)
-
-    def gradient(self, image: Array, penalty: float, grade: float) -> Array:
-        """The term's part of the paper's (59), with the split at its minimiser (57) or (58)."""
-        term, residual = self.term, self.term.residual(image)
-        if term.quadratic:
-            return term.operator.adjoint(term.weight * residual)
-        sizes, corner = magnitudes(residual), term.corner
-        # 2 gamma (T u - z) points along T u, and shrinkage caps its length at the slope at 0.
-        pull = np.minimum(2 * self.share * penalty * sizes, corner)
-        if not term.potential.convex:
-            pull += term.graduated_slope(sizes, grade) - corner
-        return term.operator.adjoint(residual * divided(pull, sizes))
-
-    def least_penalty(self, grade: float) -> float:
-        """Below this, the remainder outweighs the penalty and flat regions break up."""
-        curvature = float(self.term.potential.curvature(np.zeros(())))
-        return -grade * self.term.weight * curvature / 2 / self.share
-
-    def penalty_for(self, gap: float) -> float:
-        """From this on, the split lies within the gap of what it stands for."""
-        return self.term.corner / self.share / (2 * gap)
+# The adaptive schedule holds the penalty where it shrinks by 3% of the contrast.
+_HELD_PENALTY = 1 / (2 * 0.03)
+# A middle stage ends within these many iterations, at a change of this many tolerances.
+_SHORTEST_STAGE, _LONGEST_STAGE, _STAGE_CHANGE = 10, 40, 7
+_TANGENT_INTERVAL = 5
+# As a share of the contrast.
+_NUDGE = 0.01
 
 
 def solve(problem: Problem, start: Array, parameters: SplittingParameters) -> Iterator[Step]:
-    """The algorithm of the paper's section 3.3."""
-    fidelity, *regularizers = terms_of(problem)
-    splits = [Split(fidelity, 1.0), *(Split(term, parameters.balance) for term in regularizers)]
-    kinked = [split for split in splits if not split.term.quadratic]
-    image, equations = start.copy(), NormalEquations(fidelity.operator)
-    tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
-    enough = max((split.penalty_for(_SPLIT_GAP * tolerance) for split in kinked), default=0)
+    stages = grades(problem, parameters.stages, parameters.spacing)
+    schedule = _adaptive if parameters.adaptive else _fixed
+    return schedule(Penalised(problem, parameters), start.copy(), stages)
 
-    for stage, grade in enumerate(grades(problem, parameters.stages, parameters.spacing)):
-        penalty = max([parameters.penalty, *(split.least_penalty(grade) for split in kinked)])
+
+def _advance(
+    cost: Penalised, image: Array, stage: int, penalty: float, grade: float, augmented: bool = False
+) -> Step:
+    step = cost.step(image, penalty, grade, augmented)
+    image += step
+    change = relative_change(norm(step), max(norm(image), cost.problem.contrast))
+    return Step(image, stage, may_stop=False, change=change, gap=cost.gauge.of(image))
+
+
+def _fixed(cost: Penalised, image: Array, stages: list[float]) -> Iterator[Step]:
+    """The algorithm of the paper's section 3.3."""
+    parameters = cost.parameters
+    tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
+    enough = cost.penalty_for(_SPLIT_GAP * tolerance)
+    for stage, grade in enumerate(stages):
+        penalty = cost.first_penalty(grade)
         growth = parameters.growth if grade < 1 else parameters.final_growth
         while True:
-            gradient = np.asarray(sum(split.gradient(image, penalty, grade) for split in splits))
-            hessian = [split.hessian(penalty) for split in splits]
-            direction = equations.solve(hessian, gradient, _CG_TOLERANCE, parameters.cg_steps)
-            add_scaled(image, -parameters.step, direction)
-            size = max(norm(image), problem.contrast)
-            change = relative_change(parameters.step * norm(direction), size)
-            yield Step(image, stage, may_stop=False, change=change)
-            if change <= tolerance and (penalty >= enough or growth == 1):
+            yield (step := _advance(cost, image, stage, penalty, grade))
+            if (step.change or 0) <= tolerance and (penalty >= enough or growth == 1):
                 break
             penalty = min(growth * penalty, _LARGEST_PENALTY)
+
+
+def _adaptive(cost: Penalised, image: Array, stages: list[float]) -> Iterator[Step]:
+    """The penalty grows only so far, and from there Lagrange multipliers close the splits."""
+    problem, penalty = cost.problem, cost.first_penalty(stages[0])
+    while penalty < _HELD_PENALTY and cost.parameters.growth > 1:
+        yield _advance(cost, image, 0, penalty, stages[0])
+        penalty *= cost.parameters.growth
+    for stage, grade in enumerate(stages):
+        yield from _close(cost, image, stage, penalty, grade)
+    if problem.convex:
+        return
+    first, gap = image.copy(), cost.gauge.of(image)(math.inf)
+
+    def better(second: Array) -> Array:
+        return min(second, first, key=lambda each: problem.energy(problem.clip(each)).total)
+
+    for step in _retry(cost, image, len(stages)):
+        yield replace(step, polish=better)
+    if better(image) is first:
+        yield Step(first, len(stages), may_stop=False, gap=lambda limit: gap)
+
+
+def _retry(cost: Penalised, image: Array, stage: int) -> Iterator[Step]:
+    """The last stage once more, from a nudged image and a low penalty.
+
+    A graduation can end on a saddle, or where the convex stage has flattened an edge.
+    """
+    contrast, penalty = cost.problem.contrast, cost.first_penalty(1.0)
+    image += _NUDGE * contrast * np.random.default_rng(0).standard_normal(image.shape)
+    continuation = Continuation(contrast)
+    while penalty < _HELD_PENALTY and cost.parameters.growth > 1:
+        before = image.copy()
+        yield _advance(cost, image, stage, penalty, 1.0)
+        if continuation.has_followed(image - before, 1 / (2 * penalty)):
+            penalty *= cost.parameters.growth
+    yield from _close(cost, image, stage, penalty, 1.0)
+
+
+def _close(
+    cost: Penalised, image: Array, stage: int, penalty: float, grade: float
+) -> Iterator[Step]:
+    """The method of multipliers: briefly in a middle stage, and in the last to a small gap."""
+    next_tangent = 0
+    tolerance, next_test = max(cost.parameters.tolerance, _LEAST_TOLERANCE), _SHORTEST_STAGE
+    for iteration in count() if grade == 1 else range(_LONGEST_STAGE):
+        if iteration == next_tangent:
+            # Ever rarer, or the concavity would keep the multipliers oscillating.
+            cost.reweight(grade)
+            next_tangent += max(_TANGENT_INTERVAL, iteration // 4)
+        yield (step := _advance(cost, image, stage, penalty, grade, augmented=True))
+        limit = tolerance if grade == 1 else _STAGE_CHANGE * tolerance
+        if iteration >= next_test and (step.change or 0) < limit:
+            if grade < 1 or cost.gauge.verdict(image) is Verdict.MET:
+                return
+            next_test = iteration + max(_SHORTEST_STAGE, iteration // 10)

@@ -5,21 +5,28 @@ least squares. The split's step replaces the concave potential by its tangent, a
 shrinkage. There are no multipliers; the penalty grows instead.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from nqrestore.energy.potentials import Lq, Power
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, magnitudes
+from nqrestore.operators.base import Identity
+from nqrestore.solvers.published.adaptive import Continuation, Gauge, Verdict
 from nqrestore.solvers.published.catalog import IrpamParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, divided, shrink, terms_of
+from nqrestore.solvers.refit.regions import flatten_regions
 from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.1
+# Past the final penalty, the adaptive schedule tests this often, and may double it up to a limit.
+_TEST_INTERVAL, _LARGEST_PENALTY = 15, 1e10
 
 
 def with_finite_slope(term: Term, offset: float) -> Term:
@@ -29,62 +36,158 @@ def with_finite_slope(term: Term, offset: float) -> Term:
     return term
 
 
-class Split:
-    """A term with its split v. A quadratic term is part of the paper's f: its split stays 0."""
+class Tie:
+    """A term and the penalty on its split. A quadratic term is part of the paper's f: v stays 0."""
 
-    def __init__(self, term: Term, image: Array, offset: float) -> None:
-        self._unit = term.weight if isinstance(term.potential, Lq) else term.corner
-        self._term, self._residual = with_finite_slope(term, offset), term.residual(image)
-        self._split = np.zeros_like(self._residual) if term.quadratic else self._residual.copy()
+    def __init__(self, term: Term, parameters: IrpamParameters) -> None:
+        self.term, self._parameters = term, parameters
+        self._size = term.size if parameters.adaptive else 1.0
+        if isinstance(term.potential, Lq):
+            #: The stiffness at a penalty of 1.
+            self.unit = term.weight * self._size ** (term.potential.q - 2)
+        else:
+            self.unit = term.corner / self._size
 
-    def _stiffness(self, penalty: float) -> float:
-        return self._unit if self._term.quadratic else self._unit * penalty
+    def tighten(self, penalty: float) -> None:
+        term, parameters = self.term, self._parameters
+        self.stiffness = term.weight if term.quadratic else self.unit * penalty
+        offset = parameters.offset * self._size
+        if parameters.adaptive:
+            offset *= min(parameters.final_penalty / penalty, 1)
+        self._finite = with_finite_slope(term, offset)
 
-    def hessian(self, penalty: float) -> Block:
-        return Block(self._term.operator, self._stiffness(penalty))
+    def first_split(self, image: Array) -> Array:
+        return self.term.residual(image) * (not self.term.quadratic)
 
-    def gradient(self, penalty: float) -> Array:
-        """Of Phi, with respect to the image."""
-        pull = self._stiffness(penalty) * (self._residual - self._split)
-        return self._term.operator.adjoint(pull)
+    def multiplier(self, image: Array, split: Array) -> Array:
+        return np.asarray(self.stiffness * (self.term.residual(image) - split))
 
-    def follow(self, image: Array, penalty: float, proximal: float) -> None:
-        """The paper's (12), with the signs of the constraint T u - v = 0."""
-        self._residual, potential = self._term.residual(image), self._term.potential
-        if self._term.quadratic:
-            return
-        point = (self._residual + proximal * self._split) / (1 + proximal)
-        step = self._term.weight / ((1 + proximal) * self._stiffness(penalty))
+    def hessian(self) -> Block:
+        operator = self.term.operator
+        if self._parameters.image_step == "exact" or self.term.quadratic:
+            return Block(operator, self.stiffness)
+        return Block(Identity(operator.image_shape), self.stiffness * operator.largest_gain())
+
+    def follow(self, image: Array, split: Array) -> tuple[Array, float]:
+        """The paper's (12), with the signs of T u - v = 0, and then this term's part of Phi."""
+        term, proximal = self._finite, self._parameters.proximal
+        residual, potential = term.residual(image), term.potential
+        if term.quadratic:
+            return split, self.stiffness * dot(residual, residual) / 2
+        point = (residual + proximal * split) / (1 + proximal)
+        step = term.weight / ((1 + proximal) * self.stiffness)
         if isinstance(potential, Lq) and potential.q > 1:
             sizes = magnitudes(point)
-            self._split = divided(point, sizes) * potential.prox(sizes, step)
+            split = divided(point, sizes) * potential.prox(sizes, step)
         else:
-            self._split = shrink(point, step * potential.slope(magnitudes(self._split)))
+            split = shrink(point, step * potential.slope(magnitudes(split)))
+        residual -= split
+        value = term.weight * float(potential.value(magnitudes(split)).sum())
+        return split, self.stiffness * dot(residual, residual) / 2 + value
 
-    def value(self, penalty: float) -> float:
-        """This term's part of Phi."""
-        term, gap = self._term, self._residual - self._split
-        tie = self._stiffness(penalty) * dot(gap, gap) / 2
-        if term.quadratic:
-            return tie
-        return tie + term.weight * float(term.potential.value(magnitudes(self._split)).sum())
+
+def final_penalty(ties: Sequence[Tie], parameters: IrpamParameters) -> float:
+    """With `split_error`, gamma = 2 |y|^2 / epsilon keeps a minimiser's |T u - v|^2 below it."""
+    final, units = parameters.final_penalty, [tie.unit for tie in ties if not tie.term.quadratic]
+    if parameters.split_error and units:
+        data = ties[0].term.target
+        assert data is not None
+        final = 2 * dot(data, data) / parameters.split_error / min(units)
+    elif parameters.growth == 1:
+        final = 0
+    return max(parameters.penalty, final)
+
+
+class Iterate(NamedTuple):
+    image: Array
+    splits: list[Array]
+    #: Phi there.
+    objective: float = np.inf
+
+    def beyond(self, earlier: "Iterate", share: float) -> "Iterate":
+        """Extrapolated by a share of the step from an earlier one."""
+        pairs = zip((self.image, *self.splits), (earlier.image, *earlier.splits), strict=True)
+        image, *splits = (new + share * (new - old) for new, old in pairs)
+        return Iterate(image, splits)
+
+
+class Alternation:
+    """The paper's (11)."""
+
+    def __init__(self, problem: Problem, start: Array, parameters: IrpamParameters) -> None:
+        terms, self._parameters = terms_of(problem), parameters
+        self.ties = [Tie(term, parameters) for term in terms]
+        self.iterate = Iterate(start, [tie.first_split(start) for tie in self.ties])
+        self.gauge = Gauge(problem, terms, parameters, self._multipliers)
+        self._equations = NormalEquations(terms[0].operator, parameters.adaptive)
+        flattens = parameters.adaptive and not problem.convex
+        self._polish = partial(flatten_regions, problem) if flattens else None
+
+    def tighten(self, penalty: float) -> None:
+        self.iterate = self.iterate._replace(objective=np.inf)
+        for tie in self.ties:
+            tie.tighten(penalty)
+
+    def following(self, origin: Iterate) -> Iterate:
+        """The image that suits the origin's splits, and the splits that suit that image."""
+        parameters, image = self._parameters, origin.image
+        pulls = zip(self.ties, origin.splits, strict=True)
+        force = -sum(tie.term.operator.adjoint(tie.multiplier(image, v)) for tie, v in pulls)
+        hessian = [tie.hessian() for tie in self.ties]
+        if parameters.image_proximal:
+            hessian.append(Block(Identity(image.shape), parameters.image_proximal))
+        step = self._equations.solve(hessian, np.asarray(force), _CG_TOLERANCE, parameters.cg_steps)
+        image = image + step
+        moved = [t.follow(image, v) for t, v in zip(self.ties, self.iterate.splits, strict=True)]
+        return Iterate(image, [split for split, _ in moved], sum(value for _, value in moved))
+
+    def step(self, stage: int, may_stop: bool) -> Step:
+        image, _, objective = self.iterate
+        gap = self.gauge.of(image)
+        return Step(image, stage, may_stop, surrogate=objective, polish=self._polish, gap=gap)
+
+    def _multipliers(self, image: Array) -> Iterator[Array]:
+        return (t.multiplier(image, v) for t, v in zip(self.ties, self.iterate.splits, strict=True))
 
 
 def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterator[Step]:
-    """Algorithm 1 of the paper. Stage 1 begins when the penalty has stopped growing."""
-    image, penalty, terms = start.copy(), parameters.penalty, terms_of(problem)
-    splits = [Split(term, image, parameters.offset) for term in terms]
-    equations = NormalEquations(terms[0].operator)
-    final = penalty if parameters.growth == 1 else max(penalty, parameters.final_penalty)
-
+    """Algorithm 1 of the paper. Stage 1 begins when the penalty has reached its final value."""
+    method = Alternation(problem, start, parameters)
+    final = final_penalty(method.ties, parameters)
+    penalty = final if parameters.growth == 1 else parameters.penalty
+    if parameters.adaptive:
+        yield from _adaptive(method, penalty, final, parameters.growth, problem.contrast)
+        return
     for iteration in count():
-        gradient = np.asarray(sum(split.gradient(penalty) for split in splits))
-        hessian = [split.hessian(penalty) for split in splits]
-        image -= equations.solve(hessian, gradient, _CG_TOLERANCE, parameters.cg_steps)
-        for split in splits:
-            split.follow(image, penalty, parameters.proximal)
-
-        fixed, objective = penalty == final, sum(split.value(penalty) for split in splits)
+        method.tighten(penalty)
+        method.iterate = method.following(method.iterate)
         # The first image step sees only the start's own differences, and may not move at all.
-        yield Step(image, int(fixed), may_stop=fixed and iteration > 0, surrogate=objective)
+        yield method.step(int(penalty == final), may_stop=penalty == final and iteration > 0)
         penalty = min(final, parameters.growth * penalty)
+
+
+def _adaptive(
+    method: Alternation, penalty: float, final: float, growth: float, contrast: float
+) -> Iterator[Step]:
+    """With Nesterov's momentum, restarted if Phi would rise. Each later stage doubles gamma."""
+    continuation, earlier, stage, run = Continuation(contrast), method.iterate, 0, 0
+    method.tighten(penalty)
+    for iteration in count(1):
+        origin, run = method.iterate.beyond(earlier, run / (run + 3)), run + 1
+        following = method.following(origin)
+        if following.objective > method.iterate.objective:
+            origin, following, run = method.iterate, method.following(method.iterate), 1
+        earlier, method.iterate = method.iterate, following
+        stage = max(stage, int(penalty >= final))
+        yield method.step(stage, may_stop=False)
+
+        if not stage:
+            if continuation.has_followed(following.image - origin.image, 1 / penalty):
+                method.tighten(penalty := min(final, growth * penalty))
+        elif iteration % _TEST_INTERVAL == 0:
+            verdict = method.gauge.verdict(following.image)
+            if verdict is Verdict.MET or penalty > _LARGEST_PENALTY:
+                return
+            if verdict is Verdict.TIGHTEN:
+                method.tighten(penalty := 2 * penalty)
+                stage += 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nqrestore.kernels.arrays import BLOCK, Array, add_scaled
+from nqrestore.kernels.arrays import BLOCK, Array, add_scaled, dot
 from nqrestore.kernels.compiled import allocating_kernel, spread
 from nqrestore.operators.base import Identity, Match, Operator, Spectrum
 from nqrestore.operators.differences import Gradient
@@ -13,6 +13,7 @@ from nqrestore.solvers.linear import LinearMap, conjugate_gradients
 from nqrestore.solvers.published.multigrid import Multigrid
 
 _PROBES = 4
+_PATIENT_STEPS = 200
 _UNSEEN = 1e-20
 
 
@@ -71,10 +72,12 @@ class NormalEquations:
     """Solves the systems of one problem, whose operators stay while their weights change.
 
     The preconditioner is a filter in the degradation's basis while the weights are uniform, and
-    multigrid when they vary.
+    multigrid when they vary. An `adaptive` solve may take many more steps, as a tiny weight needs.
+    If those do not suffice it goes on with the other preconditioner, and keeps one that succeeds.
     """
 
-    def __init__(self, degradation: Operator) -> None:
+    def __init__(self, degradation: Operator, adaptive: bool = False) -> None:
+        self._adaptive, self._swapped = adaptive, False
         self._basis, self._shape = degradation.basis(), degradation.image_shape
         self._spectra: dict[Operator, Spectrum] = {}
 
@@ -99,12 +102,26 @@ class NormalEquations:
             return total
 
         uniform = all(block.uniform for block in blocks)
-        precondition = self._filter(blocks) if uniform or filtered else self._multigrid(blocks)
         if uniform and all(self._spectrum(block).match is Match.EXACT for block in blocks):
-            return precondition(force)
-        return conjugate_gradients(
-            apply, force, precondition, tolerance=tolerance, max_steps=max_steps
-        )[0]
+            return self._filter(blocks)(force)
+
+        def attempt(use_filter: bool, force: Array, steps: int) -> tuple[Array, Array, bool]:
+            precondition = self._filter(blocks) if use_filter else self._multigrid(blocks)
+            change, left = conjugate_gradients(
+                apply, force, precondition, tolerance=tolerance, max_steps=steps
+            )
+            if uniform or not self._adaptive:
+                return change, left, True
+            sizes = [dot(each, precondition(each)) for each in (left, force)]
+            return change, left, sizes[0] <= tolerance**2 * sizes[1]
+
+        steps = max(max_steps, _PATIENT_STEPS) if self._adaptive else max_steps
+        use_filter = uniform or filtered != self._swapped
+        change, left, solved = attempt(use_filter, force, steps)
+        if not solved:
+            more, _, better = attempt(not use_filter, left, steps)
+            change, self._swapped = change + more, self._swapped != better
+        return change
 
     def _spectrum(self, block: Block) -> Spectrum:
         if block.operator not in self._spectra:
@@ -114,7 +131,7 @@ class NormalEquations:
     def _filter(self, blocks: Sequence[Block]) -> LinearMap:
         """The inverse of the system with each block's weights replaced by their mean."""
         diagonal = sum(float(np.mean(b.weights)) * self._spectrum(b).values for b in blocks)
-        # A wave that no term sees has no force on it either.
+        # Frequencies in the null space of every term stay unchanged.
         response = 1 / np.where(diagonal > _UNSEEN * np.max(diagonal), diagonal, np.inf)
         return lambda force: self._basis.filter(force, response.astype(force.dtype, copy=False))
 

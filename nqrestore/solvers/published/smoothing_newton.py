@@ -6,19 +6,24 @@ falls whenever the gradient has become small against it.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import count
 
 import numpy as np
 
 from nqrestore.energy.potentials import Lq
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
+from nqrestore.solvers.published.adaptive import Gauge, Verdict
 from nqrestore.solvers.published.catalog import NewtonParameters
+from nqrestore.solvers.published.line_search import armijo
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, inner, terms_of
+from nqrestore.solvers.stationarity import stiffness
 from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.1
-_HALVINGS = 40
+_LEAST_SMOOTHING = 1e-10
 
 
 class HuberTerm:
@@ -48,8 +53,9 @@ class HuberTerm:
         parabola = potential.slope(knee) / knee * dot(below, below) / 2
         return self.term.weight * float(above.sum(dtype=np.float64) + parabola)
 
-    def gradient(self) -> Array:
-        return self.term.operator.adjoint(self.diffusivity * self.residual)
+    def multiplier(self) -> Array:
+        """The smoothed potential's gradient."""
+        return self.diffusivity * self.residual
 
     def hessian(self, curvature: float, damping: float) -> Block:
         """This term's part of H+ + beta R+, from the dual variable made feasible."""
@@ -71,45 +77,58 @@ class HuberTerm:
         self.smooth(self.smoothing)
 
 
-def armijo(
+def search(
     terms: Sequence[HuberTerm], moves: Sequence[Array], slope: float, share: float
 ) -> tuple[float, float]:
-    """The first of the lengths 1, 1/2, 1/4, ... that descends enough, and the objective there."""
-    before = sum(term.value(term.residual) for term in terms)
-    for halvings in range(_HALVINGS):
-        length = 0.5**halvings
-        after = sum(t.value(t.residual + length * m) for t, m in zip(terms, moves, strict=True))
-        if after <= before + share * length * slope:
-            return length, after
-    return 0.0, before
+    """The Armijo length along a direction whose transforms are `moves`, and the objective there."""
+
+    @cache
+    def objective(length: float) -> float:
+        return sum(t.value(t.residual + length * m) for t, m in zip(terms, moves, strict=True))
+
+    length = armijo(lambda length: objective(length) - objective(0), slope, share)
+    return length, objective(length)
 
 
 def solve(problem: Problem, start: Array, parameters: NewtonParameters) -> Iterator[Step]:
     """Algorithm 2 of the paper."""
-    image, smoothing, stage = start.copy(), parameters.smoothing, 0
-    terms = [HuberTerm(term, image, smoothing) for term in terms_of(problem)]
-    equations = NormalEquations(terms[0].term.operator)
+    image, adaptive, parts = start.copy(), parameters.adaptive, terms_of(problem)
+    unit = problem.contrast if adaptive else 1.0
+    smoothing, damping = unit * parameters.smoothing, parameters.damping
+    if adaptive:
+        damping *= sum(term.weight * stiffness(term.potential, term.size) for term in parts[1:])
+    terms = [HuberTerm(term, image, smoothing) for term in parts]
+    equations = NormalEquations(parts[0].operator, adaptive)
+    gauge = Gauge(problem, parts, parameters, lambda _: (term.multiplier() for term in terms))
 
     def gradient_now() -> Array:
-        return np.asarray(sum(term.gradient() for term in terms))
+        return np.asarray(sum(t.term.operator.adjoint(t.multiplier()) for t in terms))
 
-    while True:
-        gradient = gradient_now()
+    for stage in count():
+        gradient, verdict = gradient_now(), None
         for _ in range(parameters.stage_iterations):
-            hessian = [term.hessian(parameters.curvature, parameters.damping) for term in terms]
+            hessian = [term.hessian(parameters.curvature, damping) for term in terms]
             direction = equations.solve(hessian, -gradient, _CG_TOLERANCE, parameters.cg_steps)
             moves = [term.term.operator.forward(direction) for term in terms]
-            length, objective = armijo(terms, moves, dot(gradient, direction), parameters.armijo)
+            length, objective = search(terms, moves, dot(gradient, direction), parameters.armijo)
             image += length * direction
             for term, move in zip(terms, moves, strict=True):
                 term.advance(move, length)
-            yield Step(image, stage, may_stop=False, surrogate=objective)
+            yield Step(image, stage, may_stop=False, surrogate=objective, gap=gauge.of(image))
 
             gradient = gradient_now()
-            if norm(gradient) < parameters.gradient_tolerance * smoothing or length == 0:
+            if adaptive:
+                verdict = gauge.verdict(image)
+                solved = verdict is not Verdict.ITERATE
+            else:
+                solved = norm(gradient) < parameters.gradient_tolerance * smoothing
+            if solved or length == 0:
                 break
-        if smoothing < parameters.final_smoothing:
-            return
-        smoothing, stage = parameters.decay * smoothing, stage + 1
+        if smoothing < unit * parameters.final_smoothing:
+            if verdict in (None, Verdict.MET) or length == 0 or smoothing < unit * _LEAST_SMOOTHING:
+                return
+            if verdict is Verdict.ITERATE:
+                continue
+        smoothing *= parameters.decay
         for term in terms:
             term.smooth(smoothing)

@@ -1,7 +1,9 @@
 """The energy as one list of terms of the same form, the fidelity among them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +30,16 @@ class Samples(Operator):
         data = data if self._factors is None else self._factors * data
         return from_complex(data) if self.data_shape[0] == 2 else data[np.newaxis]
 
+    def ungrouped(self, groups: Array) -> Array:
+        """The adjoint of `grouped`."""
+        data = to_complex(groups) if len(groups) == 2 else groups[0]
+        return data if self._factors is None else self._factors * data
+
     def _forward(self, image: Array) -> Array:
         return self.grouped(self._inner.forward(image))
 
     def _adjoint(self, data: Array) -> Array:
-        data = to_complex(data) if len(data) == 2 else data[0]
-        return self._inner.adjoint(data if self._factors is None else self._factors * data)
+        return self._inner.adjoint(self.ungrouped(data))
 
     def normal(self, image: Array) -> Array:
         if self._factors is not None:
@@ -56,6 +62,17 @@ class Samples(Operator):
         return Spectrum(inner.values * float(np.mean(self._factors**2)), Match.ROUGH)
 
 
+class Grade(NamedTuple):
+    """A stage of graduated nonconvexity: linear at epsilon = 0, and the true potential at 1.
+
+    The potential is phi(epsilon t) / epsilon or, given a first slope (rho), the blend
+    epsilon phi(t) + (1 - epsilon) rho t.
+    """
+
+    epsilon: float
+    first_slope: float | None = None
+
+
 @dataclass(frozen=True)
 class Term:
     """weight * sum of potential(|operator(u) - target|), with the norm over the first axis."""
@@ -64,6 +81,8 @@ class Term:
     potential: Potential
     operator: Operator
     target: Array | None = None
+    #: The size of the magnitudes across an edge of the image's whole contrast.
+    size: float = 1.0
 
     @property
     def quadratic(self) -> bool:
@@ -80,9 +99,12 @@ class Term:
             mapped -= self.target
         return mapped
 
-    def graduated_slope(self, sizes: Array, grade: float) -> Array:
-        """The slope of weight * potential(grade * t) / grade: linear at grade 0, and true at 1."""
-        return self.weight * self.potential.slope(grade * sizes)
+    def graduated_slope(self, sizes: Array, grade: Grade) -> Array:
+        """The slope of the term at a stage of graduated nonconvexity."""
+        epsilon, first_slope = grade
+        if first_slope is None or self.potential.convex:
+            return self.weight * self.potential.slope(epsilon * sizes)
+        return self.weight * (epsilon * self.potential.slope(sizes) + (1 - epsilon) * first_slope)
 
 
 def terms_of(problem: Problem) -> list[Term]:
@@ -90,9 +112,14 @@ def terms_of(problem: Problem) -> list[Term]:
     assert isinstance(problem.fidelity, Lp)
     factors = None if problem.weights is None else problem.weights ** (1 / problem.fidelity.p)
     samples = Samples(problem.operator, np.iscomplexobj(problem.data), factors)
+    data, contrast = samples.grouped(problem.data), problem.contrast
     return [
-        Term(1.0, problem.fidelity.potential, samples, samples.grouped(problem.data)),
-        *(Term(r.weight, r.potential, r.transform) for r in problem.regularizers if r.weight > 0),
+        Term(1.0, problem.fidelity.potential, samples, data, contrast * math.sqrt(problem.gain)),
+        *(
+            Term(r.weight, r.potential, r.transform, size=contrast * r.transform.coefficient_scale)
+            for r in problem.regularizers
+            if r.weight > 0
+        ),
     ]
 
 

@@ -50,10 +50,6 @@ def make_problem(name="blur", p=2, weight=0.02, potential=None, isotropic=True, 
     return Problem(operator, data, Lp(p), (term,), weights, bounds)
 
 
-def matrix_of(function, shape):
-    return np.array([function(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]).T
-
-
 def run(name, problem, start=None, log=False, **parameters):
     algorithm = find_algorithm(name)
     start = np.zeros(problem.operator.image_shape) if start is None else start

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from benchmarks.paper_grid import matrix_of
 from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.potentials import Fraction, Log, Lq, Power
 from nqrestore.energy.problem import Problem, Regularizer
@@ -20,8 +21,8 @@ from nqrestore.solvers.published.gnc_interior_point import constraints_of, reduc
 from nqrestore.solvers.published.multigrid import Multigrid
 from nqrestore.solvers.published.normal import NormalEquations
 from nqrestore.solvers.published.smoothing_newton import HuberTerm
-from nqrestore.solvers.published.terms import terms_of
-from tests.solvers.published.dense import SHAPE, make_problem, matrix_of, run
+from nqrestore.solvers.published.terms import Grade, terms_of
+from tests.solvers.published.dense import SHAPE, make_problem, run
 
 GNC = ["gnc-interior-point", "gnc-splitting"]
 
@@ -49,7 +50,7 @@ def test_the_newton_direction_descends_and_solves_the_papers_dense_system(r):
     p = random.standard_normal((2, u.size))
     terms = [HuberTerm(term, u, gamma) for term in terms_of(problem)]
     terms[1].dual = alpha * p.reshape(2, *SHAPE[1:])
-    gradient = sum(term.gradient() for term in terms)
+    gradient = sum(term.term.operator.adjoint(term.multiplier()) for term in terms)
     direction = solve_exactly(problem, [term.hessian(r, 0) for term in terms], -gradient)
 
     k, nabla = matrices(problem)
@@ -87,7 +88,8 @@ def test_the_dual_variable_makes_newton_faster_than_lagged_diffusivity():
 
 
 def test_armijo_steps_never_raise_the_smoothed_objective():
-    history = run("smoothing-newton", make_problem(potential=Lq(0.5)), log=True).history
+    problem = make_problem(potential=Lq(0.5))
+    history = run("smoothing-newton", problem, log=True, adaptive=False).history
     pairs = [(a, b) for a, b in pairwise(history) if a.stage == b.stage]
     assert len(pairs) > 20
     assert all(b.surrogate <= a.surrogate + 1e-14 for a, b in pairs)
@@ -103,7 +105,7 @@ def test_the_interior_point_step_solves_the_unreduced_system(p):
         constraint.centre(u, 0.1)
         constraint.primal, constraint.dual = random.uniform(0.1, 1, (2, *constraint.primal.shape))
     bound.primal = u
-    image_step = solve_exactly(problem, *reduced_system(terms, constraints, u, epsilon, aim))
+    image_step = solve_exactly(problem, *reduced_system(terms, constraints, u, Grade(epsilon), aim))
     recovered = [constraint.recover(image_step) for constraint in (bound, *parts)]
 
     # The paper's y is the image, then under l1 the residual's two parts, then v+ and v-.
@@ -147,7 +149,7 @@ def test_a_cone_of_one_number_takes_the_step_of_the_two_parts():
         return np.stack([pair[0] + pair[1], pair[0] - pair[1]])
 
     cone.primal, cone.dual = turned(parts.primal), turned(parts.dual) / 2
-    forces = [each.eliminate(u, 1, 0.003)[1] for each in (parts, cone)]
+    forces = [each.eliminate(u, Grade(1), 0.003)[1] for each in (parts, cone)]
     np.testing.assert_allclose(*forces, atol=1e-10)
     step = random.standard_normal(SHAPE)
     (primal, dual), theirs = parts.recover(step), cone.recover(step)

@@ -3,15 +3,14 @@
 from dataclasses import replace
 from functools import cache
 
-import cvxpy as cp
-import numpy as np
 import pytest
 
+from benchmarks.paper_grid import minimum
 from nqrestore.energy.potentials import Lq
 from nqrestore.energy.problem import Regularizer
 from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
 from nqrestore.operators.wavelets import Wavelets
-from tests.solvers.published.dense import SHAPE, make_problem, matrix_of, run
+from tests.solvers.published.dense import SHAPE, make_problem, run
 
 ALL = ["smoothing-newton", "irpam", "gnc-interior-point", "half-quadratic", "gnc-splitting"]
 ROBUST = ALL[2:]
@@ -22,25 +21,6 @@ CASES = [
     *(("irpam", name) for name in ("signal", "volume", "fourier")),
     *(("gnc-splitting", name) for name in ("colour", "downsample", "coils")),
 ]
-
-
-def minimum(problem):
-    shape = problem.operator.image_shape
-    u = cp.Variable(np.prod(shape))
-
-    def cost(parts, power, weights=1):
-        sizes = cp.norm(cp.vstack(parts), 2, axis=0) if len(parts) > 1 else cp.abs(parts[0])
-        return cp.sum(cp.multiply(weights, sizes**power)) / power
-
-    matrix, data = matrix_of(problem.operator.forward, shape), problem.data.ravel()
-    sides = (np.real, np.imag) if np.iscomplexobj(data) else (np.real,)
-    weights = 1 if problem.weights is None else problem.weights.ravel()
-    energy = cost([side(matrix) @ u - side(data) for side in sides], problem.fidelity.p, weights)
-    for term in problem.regularizers:
-        rows = np.split(matrix_of(term.transform.forward, shape), term.transform.data_shape[0])
-        energy += term.weight * cost([part @ u for part in rows], term.potential.q)
-    limits = [u >= problem.bounds[0], u <= problem.bounds[1]] if problem.bounds else []
-    return cp.Problem(cp.Minimize(energy), limits).solve(cp.CLARABEL)
 
 
 @cache

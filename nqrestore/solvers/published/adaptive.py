@@ -1,0 +1,77 @@
+"""What the adaptive schedules share: when to tighten a smoothing or a penalty, and when to stop."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from enum import Enum, auto
+from functools import partial
+
+from nqrestore.energy.problem import Problem
+from nqrestore.kernels.arrays import Array, norm
+from nqrestore.solvers.algorithm import Parameters
+from nqrestore.solvers.published.catalog import PAPERS_TOLERANCE
+from nqrestore.solvers.published.terms import Samples, Term
+from nqrestore.solvers.stationarity import CONVERGED_GAP, Gap, measure_gap
+
+# The gap that a schedule aims for at the papers' tolerance.
+_GOAL = 0.6 * CONVERGED_GAP
+# A penalty rises after a step of this share of its threshold, or after this many steps.
+_FOLLOWED, _LONGEST_WAIT = 0.005, 50
+
+
+class Verdict(Enum):
+    #: The gap is small enough.
+    MET = auto()
+    #: Most of it is due to the smoothing or the penalty.
+    TIGHTEN = auto()
+    #: Most of it is due to the unfinished minimisation at this smoothing or penalty.
+    ITERATE = auto()
+
+
+class Gauge:
+    """Measures the gap of a method's current image. `multipliers` makes one for each term."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        terms: Sequence[Term],
+        parameters: Parameters,
+        multipliers: Callable[[Array], Iterable[Array]],
+    ) -> None:
+        assert isinstance(terms[0].operator, Samples)
+        self._problem, self._samples, self._multipliers = problem, terms[0].operator, multipliers
+        self._goal = _GOAL * min(math.sqrt(parameters.tolerance / PAPERS_TOLERANCE), 1)
+
+    def of(self, image: Array) -> Callable[[float], Gap]:
+        """For `Step.gap`."""
+        return partial(self._gap, image)
+
+    def verdict(self, image: Array) -> Verdict:
+        gap = self._gap(image, math.inf)
+        if gap.total <= self._goal:
+            return Verdict.MET
+        return Verdict.TIGHTEN if gap.complementarity >= gap.residual else Verdict.ITERATE
+
+    def _gap(self, image: Array, limit: float) -> Gap:
+        fidelity, *others = self._multipliers(image)
+        return measure_gap(
+            self._problem, image, [self._samples.ungrouped(fidelity), *others], limit
+        )
+
+
+class Continuation:
+    """Lets a penalty rise no faster than the image follows, since steps shrink as it rises."""
+
+    def __init__(self, contrast: float) -> None:
+        self._contrast, self._waited = contrast, 0
+
+    def has_followed(self, step: Array, threshold: float) -> bool:
+        """Whether a step is small beside the shrinkage threshold, a share of the contrast.
+
+        Their ratio is about that of the unbalanced force to the potential's slope.
+        """
+        self._waited += 1
+        small = _FOLLOWED * threshold * self._contrast * math.sqrt(step.size)
+        if norm(step) > small and self._waited < _LONGEST_WAIT:
+            return False
+        self._waited = 0
+        return True

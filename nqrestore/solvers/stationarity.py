@@ -1,0 +1,244 @@
+"""The test behind "converged": how far an image and its multipliers are from stationary.
+
+Write the energy as a sum of terms f(A u), and give each a multiplier p. The image is stationary if
+each p is a subgradient of its f at A u, and the forces A'p sum to 0. For convex terms,
+
+    E(u) - E(v) <= sum of (f(A u) + f*(p) - <p, A u>) + <sum of A'p, u - v>
+
+for every image v. `Gap` is that bound over the images within reach, as a share of E(u). A concave
+potential is replaced by its tangent at the image, which has the same stationary points.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.energy.fidelities import Lp
+from nqrestore.energy.potentials import Lq, Potential
+from nqrestore.energy.problem import Problem, Regularizer
+from nqrestore.kernels.arrays import Array, add_scaled, dot, from_complex, magnitudes, to_complex
+from nqrestore.operators.base import Match
+from nqrestore.solvers.linear import conjugate_gradients
+
+#: The largest gap of a run that has converged.
+CONVERGED_GAP = 0.005
+# Shares of the contrast: the least that counts as a typical magnitude; the least that a concave
+# potential tells from 0; and so little that an energy made of such magnitudes counts as 0.
+_TYPICAL, _RESOLUTION, _NEGLIGIBLE = 0.05, 1e-3, 1e-4
+# How far v may be from u, as a share of the image's own differences. Fitted on the first set of
+# benchmarks/paper_grid.py.
+_REACH = 0.1
+# Where no transform inverts the metric, the fidelity counts at most this many times as much as the
+# regularizers. That overstates the gap, and lets a few conjugate gradient steps measure it.
+_STIFFNESS_RATIO, _CG_STEPS = 10.0, 8
+
+
+class Gap(NamedTuple):
+    """An estimate of how much the energy has left to fall, as a share of it."""
+
+    #: From multipliers that are not subgradients, as smoothing or a finite penalty leaves them.
+    complementarity: float
+    #: From forces that do not balance.
+    residual: float
+
+    @property
+    def total(self) -> float:
+        return self.complementarity + self.residual
+
+
+class _Share(NamedTuple):
+    """One term's part in the test."""
+
+    value: float
+    #: f(A u) + f*(p) - <p, A u>
+    complementarity: float
+    #: Its weight in the metric.
+    stiffness: float
+
+
+def measure_gap(
+    problem: Problem,
+    image: Array,
+    multipliers: Iterable[Array | None] = (),
+    limit: float = math.inf,
+) -> Gap:
+    """The gap of an image, or only a part of it once that exceeds the limit.
+
+    The multipliers are the fidelity's, then that of each regularizer with a weight. They may be
+    overwritten. One that is missing is taken to be its term's gradient.
+    """
+    image, given = problem.clip(image), chain(multipliers, repeat(None))
+    terms = [term for term in problem.regularizers if term.weight > 0]
+    force, of_data = np.zeros_like(image), next(given)
+    shares = [_regularizer_share(problem, term, image, next(given), force) for term in terms]
+    metric = _Metric(problem, terms, [share.stiffness for share in shares])
+    shares.append(_fidelity_share(problem, image, of_data, force, metric.fidelity_stiffness))
+    if problem.bounds:
+        shares.append(_bounds_share(problem, image, force, metric.pixel_stiffness))
+
+    energy = max(sum(share.value for share in shares), negligible_energy(problem))
+    complementarity = max(sum(share.complementarity for share in shares), 0) / energy
+    allowed = math.sqrt(energy) * (limit - complementarity) / _REACH
+    size = metric.dual_norm(force, allowed) if allowed > 0 else 0.0
+    return Gap(complementarity, _REACH * size / math.sqrt(energy))
+
+
+def stiffness(potential: Potential, magnitude: float) -> float:
+    """The curvature of the parabola that has the potential's slope at a magnitude."""
+    return float(potential.slope(np.array([magnitude]), _RESOLUTION * magnitude)[0]) / magnitude
+
+
+def negligible_energy(problem: Problem) -> float:
+    """A minimum of 0, as that of a flat picture, leaves no share to measure."""
+    step, typical = _NEGLIGIBLE * problem.contrast, _TYPICAL * problem.contrast
+    slope = sum(t.weight * typical * stiffness(t.potential, typical) for t in problem.regularizers)
+    return math.prod(problem.operator.image_shape) * step * (slope or step)
+
+
+def _regularizer_share(
+    problem: Problem, term: Regularizer, image: Array, multiplier: Array | None, force: Array
+) -> _Share:
+    size, mapped = (
+        problem.contrast * term.transform.coefficient_scale,
+        term.transform.forward(image),
+    )
+    share, multiplier = _potential_share(term.potential, term.weight, mapped, multiplier, size)
+    del mapped
+    term.transform.add_adjoint(multiplier, force)
+    return share
+
+
+def _fidelity_share(
+    problem: Problem, image: Array, multiplier: Array | None, force: Array, stiffness: float
+) -> _Share:
+    fidelity, data, operator = problem.fidelity, problem.data, problem.operator
+    predicted, weights = operator.forward(image), problem.weights
+    shares = 1.0 if weights is None else weights
+
+    def seen(values: Array) -> Array:
+        """A prediction above a censored sample fits it."""
+        censored = problem.censored
+        return values if censored is None else np.where(censored, np.minimum(values, data), values)
+
+    if isinstance(fidelity, Lp) and (multiplier is None or not fidelity.convex):
+        is_complex = np.iscomplexobj(data)
+        residual, given = (
+            None if each is None else from_complex(each) if is_complex else each[np.newaxis]
+            for each in (seen(predicted) - data, multiplier)
+        )
+        assert residual is not None
+        size = problem.contrast
+        share, groups = _potential_share(fidelity.potential, shares, residual, given, size)
+        operator.add_adjoint(to_complex(groups) if is_complex else groups[0], force)
+        return share
+    # A proximal step finds a nearby point and a subgradient there, whatever the fidelity.
+    point = predicted if multiplier is None else predicted + multiplier / stiffness
+    inside = seen(point)
+    nearest = fidelity.prox(inside, data, shares / stiffness).astype(point.dtype, copy=False)
+    multiplier = stiffness * (inside - nearest)
+    operator.add_adjoint(multiplier, force)
+    value = fidelity.value(seen(predicted), data, weights)
+    tangent = fidelity.value(nearest, data, weights) + dot(multiplier, predicted - nearest)
+    return _Share(value, value - tangent, stiffness)
+
+
+def _potential_share(
+    potential: Potential,
+    weights: Array | float,
+    groups: Array,
+    multiplier: Array | None,
+    size: float,
+) -> tuple[_Share, Array]:
+    """That of weights * potential(|groups|), and its multiplier made feasible."""
+    sizes, tiny = magnitudes(groups), np.finfo(groups.dtype).tiny ** 0.5
+    value, resolution = _total(weights * potential.value(sizes)), _RESOLUTION * size
+    least = weights if potential == Lq(1) else weights * potential.slope(sizes, resolution)
+    typical = max(dot(sizes, sizes) / max(_total(sizes), tiny), _TYPICAL * size)
+    if multiplier is None:
+        multiplier = groups * (least / np.maximum(sizes, tiny))
+    lengths = np.maximum(magnitudes(multiplier), tiny)
+
+    if isinstance(potential, Lq) and potential.q > 1:
+        # The cap keeps a conjugate exponent that is large from overflowing.
+        slopes = np.minimum(lengths / np.maximum(weights, tiny), potential.slope(sizes + size))
+        multiplier *= weights * slopes / lengths
+        conjugate = weights * slopes ** (potential.q / (potential.q - 1)) * (1 - 1 / potential.q)
+        shortfall = value + _total(conjugate) - dot(multiplier, groups)
+    elif potential.convex:
+        multiplier *= np.minimum(least / lengths, 1)
+        shortfall = value - dot(multiplier, groups)
+    else:
+        # Any slope within the resolution of a magnitude will do, and 0 may have an infinite one.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            most = np.fmax(weights * potential.slope(np.maximum(sizes - resolution, 0)), least)
+        multiplier *= np.minimum(most / lengths, 1)
+        each = least * sizes - np.einsum("g...,g...->...", multiplier, groups)
+        shortfall = _total(np.maximum(each[sizes > resolution], 0))
+        # The tangent's slopes differ by orders of magnitude, hence their geometric mean.
+        slope = math.exp(_total(np.log(np.maximum(least, tiny))) / sizes.size)
+        return _Share(value, shortfall, slope / typical), multiplier
+    return _Share(
+        value, shortfall, float(np.mean(weights)) * stiffness(potential, typical)
+    ), multiplier
+
+
+def _total(values: Array) -> float:
+    return float(np.sum(values, dtype=np.float64))
+
+
+def _bounds_share(problem: Problem, image: Array, force: Array, stiffness: float) -> _Share:
+    """Takes from the force what a nearby bound can bear."""
+    point = image - force / stiffness
+    nearest = problem.clip(point)
+    multiplier = stiffness * (point - nearest)
+    force += multiplier
+    return _Share(0.0, dot(multiplier, nearest - image), 0.0)
+
+
+class _Metric:
+    """The size of a change d of the image: the root of the sum of stiffness * |A d|^2."""
+
+    def __init__(
+        self, problem: Problem, terms: Sequence[Regularizer], stiffnesses: Sequence[float]
+    ) -> None:
+        self._problem, self._basis = problem, problem.operator.basis()
+        self._terms = [(k, term.transform) for k, term in zip(stiffnesses, terms, strict=True)]
+        of_data = problem.operator.spectrum(self._basis)
+        spectra = [(k, transform.spectrum(self._basis)) for k, transform in self._terms]
+        matches = [of_data.match, *(spectrum.match for _, spectrum in spectra)]
+        self._exact = min(matches) is Match.EXACT and problem.weights is None
+
+        potential = problem.fidelity.potential if isinstance(problem.fidelity, Lp) else Lq(1)
+        own = stiffness(potential, _TYPICAL * problem.contrast * math.sqrt(problem.gain))
+        if terms and not self._exact:
+            own = min(own, _STIFFNESS_RATIO * sum(stiffnesses) / problem.gain)
+        self.fidelity_stiffness, self.pixel_stiffness = own, sum(stiffnesses) or own
+        diagonal = own * of_data.values + sum(k * spectrum.values for k, spectrum in spectra)
+        self._inverse = (1 / np.where(diagonal > 0, diagonal, np.inf)).astype(problem.dtype)
+
+    def dual_norm(self, force: Array, limit: float) -> float:
+        """The most work that the force does along a change of size 1, or less if past the limit."""
+        size = math.sqrt(max(dot(force, self._precondition(force)), 0))
+        if self._exact or size > 2 * limit:
+            return size
+        change, _ = conjugate_gradients(
+            self._apply, force, self._precondition, tolerance=0.2, max_steps=_CG_STEPS
+        )
+        return math.sqrt(max(dot(force, change), 0))
+
+    def _precondition(self, force: Array) -> Array:
+        return self._basis.filter(force, self._inverse)
+
+    def _apply(self, change: Array) -> Array:
+        problem, operator = self._problem, self._problem.operator
+        if problem.weights is None:
+            total = operator.normal(change)
+        else:
+            total = operator.adjoint(problem.weigh(operator.forward(change)))
+        total *= self.fidelity_stiffness
+        for factor, transform in self._terms:
+            add_scaled(total, factor, transform.normal(change))
+        return total
