@@ -59,7 +59,7 @@ def calibrate(source: Source) -> Calibration:
     if config.scale == "auto":
         config = config.but(scale=source.peak(typical))
     if config.bounds == "auto":
-        takes_bounds = named is None or (named.bounds and named.name != "direct")
+        takes_bounds = named is None or (named.bounds and named.natural_bounds)
         config = config.but(bounds=source.bounds if takes_bounds else None)
     if config.precision == "auto":
         config = config.but(precision=named.precision if named else "float32")

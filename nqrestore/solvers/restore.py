@@ -61,7 +61,7 @@ def with_algorithm(recipe: Recipe, observation: Observation) -> tuple[Algorithm,
         plain = observation.weights is None and observation.censored is None
         fast_case = plain and not PRIMAL_DUAL.objection(recipe.model)
         algorithm = PRIMAL_DUAL if fast_case else ADMM
-        given = parameters.model_dump(exclude_defaults=True)
+        given = parameters.model_dump(exclude_unset=True)
         parameters = algorithm.parameters(**given | {"kind": algorithm.name})
     else:
         algorithm = find_algorithm(parameters.kind)

@@ -20,6 +20,8 @@ _IMPULSE_NOISE = 0.03
 _TRANSFORM_FACTORS = {
     "gradient": 1.0,
     "second-difference": 0.5,
+    "axial-second-difference": 0.5,
+    "neighbours": 0.7,
     "laplacian": 0.5,
     "identity": 1.0,
     "sliding-dct": 0.25,
