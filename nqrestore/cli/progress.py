@@ -1,6 +1,7 @@
 """Notes on stderr, a forecast for long work, and a progress bar when stderr is a terminal."""
 
 import sys
+import time
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Self
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 # What a solve takes, roughly, when its algorithm cannot say.
 _USUAL_ITERATIONS = 150
+# Without a progress bar, choosing says what it is doing after this many seconds.
+_LONG_SILENCE = 10
 
 
 def _describe(item: Item, outcome: Outcome) -> str:
@@ -58,6 +61,7 @@ class Console(BatchListener):
         self._items, self._ended, self._workers = 1, 0, 1
         #: The ended items that say nothing of the pace.
         self._untimed = 0
+        self._heard = time.perf_counter()
         self._pieces, self._solved = 1, 0
         self._iterations = self._expected = 1
 
@@ -88,8 +92,19 @@ class Console(BatchListener):
             self._listening.enter_context(on_first_compile(announce))
 
     def choosing(self) -> None:
+        self._heard = time.perf_counter()
         if self._bar and self._items == 1:
             self._bar.update(self._task, description="Choosing settings")
+
+    def trying(self, model: str, spent: float) -> None:
+        if self._items > 1:
+            return
+        if self._bar:
+            text = f"Choosing settings: trying {model}"
+            self._bar.update(self._task, description=text, total=1, completed=spent)
+        elif time.perf_counter() - self._heard > _LONG_SILENCE:
+            self._heard = time.perf_counter()
+            self.note(f"Still choosing settings: trying {model} ({spent:.0%} of the budget).")
 
     def solving(self, pieces: int, max_iterations: int) -> None:
         self._pieces, self._solved = pieces, 0

@@ -71,7 +71,7 @@ def run_job(
     if source.preamble:
         listener.note(source.preamble)
     listener.choosing()
-    config, reason = resolve(source, calibrate(source))
+    config, reason = resolve(source, calibrate(source), listener.trying)
     if reason:
         listener.note(reason)
 

@@ -16,7 +16,10 @@ class Listener:
         """A job begins."""
 
     def choosing(self) -> None:
-        """The input is read, and tuning begins."""
+        """The input is read, and calibrating and choosing begin."""
+
+    def trying(self, model: str, spent: float) -> None:
+        """A candidate is being tried; `spent` is the share of the budget that is used."""
 
     def solving(self, pieces: int, max_iterations: int) -> None:
         """Tuning is over, and the solver begins."""

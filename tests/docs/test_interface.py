@@ -57,3 +57,14 @@ def test_help_describes_every_option_in_words(name, command):
 def test_help_starts_with_the_few_everyday_options(command):
     first = command("deblur --help").stdout.partition("Common options:\n")[2].partition("\n\n")[0]
     assert re.findall(r"--[a-z-]+", first) == ["--output", "--strength", "--fast", "--report"]
+
+
+@pytest.mark.parametrize(
+    ("silence", "flags", "said"), [(0, "", True), (0, "--quiet", False), (1e9, "", False)]
+)
+def test_a_long_choice_says_what_it_is_trying(
+    silence, flags, said, folder, pictures, command, monkeypatch
+):
+    monkeypatch.setattr("nqrestore.cli.progress._LONG_SILENCE", silence)
+    pictures("a.png", size=48)
+    assert ("Still choosing" in command(f"denoise in/a.png -o a.png {flags}").stderr) == said
