@@ -13,6 +13,7 @@ from nqrestore.formats.photo_metadata import photograph, with_headers
 from nqrestore.formats.picture import Picture
 
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_TILE_START, _END = b"\xff\x90\0\x0a", b"\xff\xd9"
 _PROFILE_METHODS = (b"\2", b"\3")
 
 
@@ -23,7 +24,9 @@ def read_jpeg_2000(path: Path) -> Picture:
     stream = dict(top).get(b"jp2c", data)
     right, bottom, x, y, components = struct.unpack_from(">4I16xH", stream, 8)
     check_size(path, (bottom - y, right - x, components))
-    if b"\xff\xd9" not in stream[-16:]:  # The decoder would return a blurred picture.
+    if stream.rfind(_END) <= stream.rfind(
+        _TILE_START
+    ):  # The decoder would return a blurred picture.
         raise ValueError("its end is missing")
     samples = imagecodecs.jpeg2k_decode(data, planar=False)
     if components > 4:
@@ -45,5 +48,8 @@ def write_jpeg_2000(path: Path, picture: Picture) -> None:
     data = imagecodecs.jpeg2k_encode(
         to_samples(picture), codecformat=container, reversible=True, planar=False
     )
+    # Older releases of imagecodecs return the rest of their buffer too. A tile states its length.
+    tile = data.index(_TILE_START)
+    end = tile + int.from_bytes(data[tile + 6 : tile + 10]) + len(_END)
     with replacing(path) as temporary:
-        temporary.write_bytes(data)
+        temporary.write_bytes(data[:end])
