@@ -53,7 +53,7 @@ def illustrate_saved(
     views = make_views(solver, image)
     if image.size > solver.render(image, solver.shown).size:
         # The solver knew more than was saved, such as a phase or what lies beyond the frame.
-        note = "the saved output, which is too little to give a residual"
+        note = "the saved output, without a residual"
         views = replace(
             views, residual=None, caption=", ".join(filter(None, [views.caption, note]))
         )
