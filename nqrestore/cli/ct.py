@@ -45,8 +45,13 @@ ct = Task(
             "0..1",
             "How much to smooth across rows; 0 solves each alone. [default: measured]",
         ),
-        _setting("source-distance", "D", "For a fan beam: from the source to the axis."),
-        _setting("detector-distance", "D", "For a fan beam: from the axis to the detector."),
+        _setting("source-distance", "D", "For a fan or cone: from the source to the axis."),
+        _setting("detector-distance", "D", "For a fan or cone: from the axis to the detector."),
+        _setting("cone", None, "Reconstruct a cone beam, not a stack of fans."),
+        _setting(
+            "center-row", "ROW", "For a cone: the row level with the source. [default: middle]"
+        ),
+        _setting("bin", "N", "For a cone: average N x N detector pixels."),
     ],
     input_name="SINOGRAM",
 ).command()

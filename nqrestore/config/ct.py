@@ -112,9 +112,16 @@ class RadonSettings(Section):
     #: `fourier` is for parallel beams, and the faster with many views; `rays` traces each.
     projector: Literal["auto", "fourier", "rays"] = "auto"
 
-    #: For a fan beam: from the source to the axis, and on to the detector, in pixel_size's unit.
+    #: For a fan or cone: from the source to the axis, and on to the detector, in pixel_size's unit.
     source_distance: Positive | None = None
     detector_distance: NonNegative | None = None
+
+    #: The rows form a cone beam, not a stack of fans.
+    cone: bool = False
+    #: For a cone: the zero-based row that is level with the source; by default, the middle one.
+    center_row: float | Auto = "auto"
+    #: For a cone: average squares of this many detector pixels on a side.
+    bin: Count = 1
 
     #: For `simulate`: the views in START:STOP, and the detectors (enough for the diagonal).
     view_count: Annotated[Count, Field(le=_LARGEST)] | None = None
@@ -128,4 +135,14 @@ class RadonSettings(Section):
     def _flats_go_with_counts(self) -> Self:
         if self.values == "line-integrals" and (self.flats or self.darks):
             raise ValueError("flats and darks correct counts. Leave them out for line integrals.")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_beam(self) -> Self:
+        if not self.cone and (self.bin != 1 or self.center_row != "auto"):
+            raise ValueError(
+                "bin and center_row are for a cone beam. Add --cone, or leave them out."
+            )
+        if self.cone and (self.row_coupling not in ("auto", 1) or self.projector == "fourier"):
+            raise ValueError("a cone beam joins its rows and traces its rays. Leave the key out.")
         return self

@@ -5,7 +5,7 @@ from itertools import chain
 
 from nqrestore.energy.settings import TvTerm
 from nqrestore.errors import InputError, suggest
-from nqrestore.sections import Auto, Count, Positive
+from nqrestore.sections import Auto, Count, NonNegative, Positive
 from nqrestore.solvers.algorithm import Algorithm, Model, Parameters
 from nqrestore.solvers.published.catalog import PUBLISHED
 
@@ -17,6 +17,10 @@ class AdmmParameters(Parameters):
     penalty: Positive | Auto = "auto"
     #: The steps from the convex problem to the true one.
     stages: Count | Auto = "auto"
+
+
+class FilteredParameters(Parameters):
+    tolerance: NonNegative = 1e-3
 
 
 def _one_nonlocal_term(model: Model) -> str | None:
@@ -31,6 +35,11 @@ def _plain_tv_only(model: Model) -> str | None:
     if isinstance(term, TvTerm) and term.transform != "gradient":
         return f"the transform '{term.transform}'"
     return None
+
+
+def _isotropic_tv_only(model: Model) -> str | None:
+    anisotropic = any(isinstance(term, TvTerm) and term.isotropic is False for term in model.terms)
+    return "an anisotropic regularizer" if anisotropic else _plain_tv_only(model)
 
 
 ADMM = Algorithm(
@@ -51,6 +60,17 @@ PRIMAL_DUAL = Algorithm(
     bounds=True,
     limit=_plain_tv_only,
 )
+FILTERED_PRIMAL_DUAL = Algorithm(
+    "filtered-primal-dual",
+    "Primal-dual steps through the ramp filter, for TV in a cone beam",
+    "nqrestore.solvers.filtered_primal_dual:solve",
+    FilteredParameters,
+    degradations=("radon",),
+    fidelities=("l2",),
+    regularizers=("tv",),
+    bounds=True,
+    limit=_isotropic_tv_only,
+)
 DIRECT = Algorithm(
     "direct",
     "No iterations: Wiener, zero filling, filtered backprojection or bicubic",
@@ -60,7 +80,7 @@ DIRECT = Algorithm(
     init="direct",
 )
 
-_BUILT_IN = (ADMM, PRIMAL_DUAL, *PUBLISHED, DIRECT)
+_BUILT_IN = (ADMM, PRIMAL_DUAL, FILTERED_PRIMAL_DUAL, *PUBLISHED, DIRECT)
 
 
 def _plugins() -> Iterator[Algorithm]:

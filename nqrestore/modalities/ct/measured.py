@@ -11,12 +11,13 @@ from nqrestore.formats.meaning import ValueScale
 from nqrestore.formats.picture import Picture, blank
 from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.modalities.ct.calibration.beam import (
+    are_counts_uneven,
     count_weights,
-    has_photon_noise,
     typical_integral,
 )
 from nqrestore.modalities.ct.calibration.counts import mean_integral, without_hardening
 from nqrestore.modalities.ct.calibration.shadow import Shadow, is_noise_free
+from nqrestore.modalities.ct.cone.layout import warn_of_cone
 from nqrestore.modalities.ct.geometry import pixel_at_axis
 from nqrestore.modalities.ct.joining import is_automatic
 from nqrestore.modalities.ct.observe import Scanner, margin_for_object, projector_for
@@ -36,8 +37,6 @@ from nqrestore.solvers.observation import Observation
 _LARGEST_TRACED = 768
 # An axis this share of the detector from its middle was put there to widen the field of view.
 _OFFSET_AXIS = 0.08
-# Count weights are left out unless a hundredth of the rays fall below this.
-_UNEVEN = 0.7
 # With fewer views, the lower bound removes more streaks than it clips detail.
 _MANY_VIEWS = 150
 
@@ -51,6 +50,7 @@ class ScanSource(Slices):
         self.config, self._settings = config, self._sinograms.settings
         self._views = chosen(settings.views, scan.projections.shape[0], "views")
         self._chosen = chosen(settings.rows, scan.projections.shape[1], "rows")
+        warn_of_cone(scan, settings, self._chosen)
         size = self._default_size() if settings.size == "auto" else settings.size
         self.template = self._template((len(self._chosen), size, size)[len(self._chosen) == 1 :])
 
@@ -158,10 +158,7 @@ class ScanSource(Slices):
         ):
             return False
         sinogram = self._survey.sinogram[self._views[:: len(self._views) // 128 or 1]]
-        weights = count_weights(sinogram, self._typical_integral)
-        return bool(np.quantile(weights, 0.01) < _UNEVEN) and (
-            self._sinograms.counts or has_photon_noise(sinogram)
-        )
+        return are_counts_uneven(sinogram, self._typical_integral, self._sinograms.counts)
 
     def _sinogram(self, row: int) -> Array:
         return np.asarray(self._rows[int(self._chosen[row])][self._views])

@@ -115,7 +115,15 @@ def chosen(text: str | None, count: int, what: str) -> Array:
 class Sinograms:
     """Each row's line integrals as (view, detector), with NaN for a dead ray or a zinger."""
 
-    def __init__(self, scan: Scan, settings: RadonSettings, max_memory: int | str = "auto") -> None:
+    def __init__(
+        self,
+        scan: Scan,
+        settings: RadonSettings,
+        max_memory: int | str = "auto",
+        *,
+        every_row: bool = False,
+    ) -> None:
+        """`every_row` reads as far ahead as memory allows, since each read decodes every frame."""
         self._scan = scan
         #: With what is done to the rows no longer `auto`.
         self.settings = settings.but(
@@ -125,7 +133,7 @@ class Sinograms:
         views, rows, detectors = scan.projections.shape
         row_bytes = views * detectors * scan.projections.dtype.itemsize
         most = _SLAB_BYTES if max_memory == "auto" else min(int(max_memory) // 32, _SLAB_BYTES)
-        self._slab_rows = max(min(_SLAB_ROWS, most // row_bytes, rows), 1)
+        self._slab_rows = max(min(rows if every_row else _SLAB_ROWS, most // row_bytes, rows), 1)
         kept = max(min(most // (8 * views * detectors), _KEPT_ROWS, rows), 1)
         #: The most memory that rows take which are read ahead or kept.
         self.held_bytes = 2 * self._slab_rows * row_bytes + kept * 8 * views * detectors

@@ -12,6 +12,11 @@ from nqrestore.modalities.source import Source
 def open_slices(config: Config, inputs: Inputs) -> Source:
     settings = config.degradation
     assert isinstance(settings, RadonSettings)
+    if settings.cone:
+        from nqrestore.modalities.ct.cone.measured import ConeSource
+        from nqrestore.modalities.ct.cone.simulated import SimulatedConeSource
+
+        return (SimulatedConeSource if config.simulate else ConeSource)(config, settings, inputs)
     if not is_automatic(config):
         config = config.but(degradation=(settings := settings.without_automatic()))
     return (SimulatedSource if config.simulate else ScanSource)(config, settings, inputs)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 _FAN = {"angles": "0:360", "source_distance": 100.0, "detector_distance": 50.0}
 
 
@@ -12,3 +14,8 @@ def jobs() -> Iterator[dict[str, Any]]:
         job = phantom | {"degradation": {"kind": "radon", "view_count": 20, **beam}}
         yield job
         yield job | {"regularizer": {"kind": "tv", "weight": 0.01}, "precision": "float64"}
+    volume = np.pad(np.ones((8, 8, 8), np.float32), 4)
+    cone = {"kind": "radon", "view_count": 12, "cone": True, "tilt": 1.0, **_FAN}
+    job = {"input": volume, "simulate": {"noise": 0.05}, "degradation": cone}
+    yield job
+    yield job | {"algorithm": "direct"}

@@ -13,6 +13,8 @@ from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness
 _MOST_DRIFT = 0.2
 # Rays weigh no less than this, since scatter and not counting limits the darkest.
 _LEAST_WEIGHT = 0.02
+# Count weights are left out unless a hundredth of the rays fall below this.
+_UNEVEN = 0.7
 
 
 def drift(sinogram: Array) -> Array | float:
@@ -58,6 +60,12 @@ def count_weights(sinogram: Array, typical: float, beam: Array | float = 1.0) ->
     smooth = ndimage.uniform_filter1d(fill_dead(sinogram).astype(np.float32), 3, mode="nearest")
     relative = np.exp(np.clip(typical - smooth, -50, 50)) * beam
     return np.asarray(np.clip(relative, _LEAST_WEIGHT, 1), np.float32)
+
+
+def are_counts_uneven(sinogram: Array, typical: float, is_counted: bool) -> bool:
+    """Whether weights would matter, in line integrals that come from counts or look so."""
+    is_uneven = np.quantile(count_weights(sinogram, typical), 0.01) < _UNEVEN
+    return bool(is_uneven) and (is_counted or has_photon_noise(sinogram))
 
 
 def has_photon_noise(sinogram: Array) -> bool:

@@ -43,7 +43,7 @@ class Backprojection:
 
     def __call__(self, sinogram: Array) -> Array:
         weighted = np.multiply(sinogram, self._weights, dtype=sinogram.dtype)
-        filtered, wide, grid = ramp_filter(_extend(weighted, self._margin)), self._wide, self._grid
+        filtered, wide, grid = ramp_filter(extended(weighted, self._margin)), self._wide, self._grid
         if wide.source_distance is None:
             return self._parallel.adjoint(filtered)
         image = np.zeros((1, *grid.shape), sinogram.dtype)
@@ -56,7 +56,7 @@ def filtered_backprojection(geometry: Geometry, grid: Grid, sinogram: Array) -> 
     return Backprojection(geometry, grid)(sinogram)
 
 
-def _extend(sinogram: Array, margin: int) -> Array:
+def extended(sinogram: Array, margin: int) -> Array:
     """Fade each view out beyond its ends: a step there would ring an object that is too wide."""
     length = max(sinogram.shape[1] // 4, 1)
     fade = np.cos(np.pi / 2 * np.minimum(np.arange(1, margin + 1) / length, 1)) ** 2

@@ -1,0 +1,1 @@
+"""Circular cone beams on a flat detector: projector, FDK, calibration and slabs."""
