@@ -14,16 +14,18 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from nqrestore.energy.problem import Energy, Problem
-from nqrestore.kernels.arrays import Array, Shape, add_scaled, as_volume, norm
-from nqrestore.kernels.compiled import inlined, kernel, spread
+from nqrestore.kernels.arrays import Array, Shape, add_scaled, as_volume, dot, norm
+from nqrestore.kernels.compiled import Result, inlined, kernel, spread, totals
 from nqrestore.operators.base import Operator
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import relative_change
+from nqrestore.solvers.stationarity import Gap, negligible_energy
 from nqrestore.solvers.step import Step
 
 # The primal step times the weight, for an image of span 1. It falls from the first to the last:
 # long steps fill in what the data leaves open, and short ones settle the bounds and the noise.
+# Fitted for speed alone, on one simulated scan and one measured; the minimum does not depend on it.
 _FIRST_STEP, _LAST_STEP, _DECAY = 0.15, 0.025, 0.9
 # Whatever the weight, the step stays within these multiples of the filter's largest response.
 _STEP_RANGE = np.array([0.05, 1e4])
@@ -31,6 +33,9 @@ _RELAXATION = 1.7
 _DENOISING_STEPS = 4
 # The share of the step that goes to the residuals of samples which count less than fully.
 _SLACK_SHARE = 0.15
+# The gap bounds the fall of the energy within this share of the image's norm, and takes a missing
+# sample to have this weight. The general test would need a dozen more arrays of the image's size.
+_REACH, _LEAST_WEIGHT = 0.01, 0.01
 
 
 class DataFilter(NamedTuple):
@@ -117,19 +122,29 @@ def _primal_step(
 
 
 @kernel
-def _variation(start: int, stop: int, image: Array, steps: Array) -> float:
+def _variation(
+    start: int, stop: int, dual: Array, image: Array, steps: Array
+) -> tuple[float, float]:
+    """The total variation, and the inner product of the differences with the dual field."""
     depth, height, width = image.shape
-    total = 0.0
+    total = product = 0.0
     for line in range(start, stop):
         z, y = divmod(line, height)
         here, behind = image[z, y], image[min(z + 1, depth - 1), y]
-        below, part = image[z, min(y + 1, height - 1)], image.dtype.type(0)
+        below, p, q, r = (
+            image[z, min(y + 1, height - 1)],
+            dual[0, z, y],
+            dual[1, z, y],
+            dual[2, z, y],
+        )
+        sizes = products = image.dtype.type(0)
         for x in range(width):
             a, b = steps[0] * (behind[x] - here[x]), steps[1] * (below[x] - here[x])
             c = steps[2] * (here[min(x + 1, width - 1)] - here[x])
-            part += np.sqrt(a * a + b * b + c * c)
-        total += part
-    return total
+            sizes += np.sqrt(a * a + b * b + c * c)
+            products += a * p[x] + b * q[x] + c * r[x]
+        total, product = total + sizes, product + products
+    return total, product
 
 
 class _Denoiser:
@@ -145,9 +160,9 @@ class _Denoiser:
         self._bounds = np.array(problem.bounds or (-math.inf, math.inf), start.dtype)
         self.weight = max(term.weight, 1e-18)
 
-    def _over_lines(self, function: Callable[..., float | None], *arguments: object) -> list[float]:
+    def _over_lines(self, function: Callable[..., Result], *arguments: object) -> list[Result]:
         depth, height, width = self._volume.shape
-        return spread(function, depth * height, width, *arguments)  # type: ignore[arg-type]
+        return spread(function, depth * height, width, *arguments)
 
     def __call__(self, target: Array, step: float) -> None:
         primal = self._volume, as_volume(target)[0], self._dual, step * self._steps, self._bounds
@@ -159,8 +174,10 @@ class _Denoiser:
             self._over_lines(_dual_step, self._dual, self._volume, dual_steps, radius)
             self._over_lines(_primal_step, *primal)
 
-    def value(self) -> float:
-        return self.weight * sum(self._over_lines(_variation, self._volume, self._steps))
+    def sums(self) -> tuple[float, float]:
+        """The regularizer's value, and by how much the dual field falls short of its gradient."""
+        total, product = totals(self._over_lines(_variation, self._dual, self._volume, self._steps))
+        return self.weight * total, self.weight * total - product
 
 
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
@@ -176,27 +193,36 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         response *= 1 - _SLACK_SHARE
 
     def energy() -> Energy:
-        return Energy(problem.fidelity.value(predicted, data, weights), denoiser.value())
+        return Energy(problem.fidelity.value(predicted, data, weights), denoiser.sums()[0])
+
+    def gap(limit: float) -> Gap:
+        """From what is at hand: the forces on the image add up to its last move over the step."""
+        apart = problem.weigh(predicted - data) - dual
+        loose = dot(apart, apart if weights is None else apart / np.maximum(weights, _LEAST_WEIGHT))
+        total = max(energy().total, negligible_energy(problem))
+        return Gap((loose / 2 + denoiser.sums()[1]) / total, _REACH * size * move / step / total)
 
     for iteration in count():
-        reach = max(_FIRST_STEP * _DECAY**iteration, _LAST_STEP)
-        step = float(np.clip(reach / denoiser.weight, *_STEP_RANGE * response.max()))
+        length = max(_FIRST_STEP * _DECAY**iteration, _LAST_STEP)
+        step = float(np.clip(length / denoiser.weight, *_STEP_RANGE * response.max()))
         moved = operator.adjoint(dual)
         moved *= -step
         add_scaled(moved, 1, anchor)
         denoiser(moved, step)
         np.subtract(image, anchor, out=moved)
         add_scaled(anchor, _RELAXATION, moved)
-        change = relative_change(norm(moved), norm(image))
+        move, size = norm(moved), norm(image)
         del moved
+        predicted, change = operator.forward(image), relative_change(move, size)
+        yield Step(image, may_stop=length == _LAST_STEP, change=change, energy=energy, gap=gap)
 
-        predicted = operator.forward(image)
         residual = 2 * predicted - seen - data - dual
         add_scaled(seen, _RELAXATION, predicted - seen)
         if weights is not None:
             rate = _SLACK_SHARE * step / float(response.max())
-            move = (slack - rate * dual) * (1 - weights) / (1 - weights + rate * weights) - slack
-            residual += slack + 2 * move
-            add_scaled(slack, _RELAXATION, move)
+            given = (slack - rate * dual) * (1 - weights) / (1 - weights + rate * weights) - slack
+            residual += slack + 2 * given
+            add_scaled(slack, _RELAXATION, given)
+            del given
         add_scaled(dual, _RELAXATION, filtered(residual, response / (step + response)))
-        yield Step(image, may_stop=reach == _LAST_STEP, change=change, energy=energy)
+        del residual
