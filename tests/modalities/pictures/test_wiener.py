@@ -1,0 +1,35 @@
+"""`direct` on blurred pictures that cross-validation alone gets badly wrong."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+import nqrestore
+from nqrestore.modalities.phantoms import diamonds
+
+CAMERA = np.asarray(Image.open(Path(__file__).parents[3] / "sample_data" / "camera.png")) / 255
+PSF = np.outer(*[np.exp(-(np.arange(-3, 4) ** 2) / 4.5)] * 2)
+PSF /= PSF.sum()
+
+
+def gain(clean, noise, boundary):
+    """Of the result over the input, in dB."""
+    data = ndimage.convolve(clean, PSF) + noise
+    image = nqrestore.deblur(data, PSF, boundary, algorithm="direct", log=False).image
+    return 20 * np.log10(np.linalg.norm(data - clean) / np.linalg.norm(image - clean))
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "unknown", "periodic"])
+@pytest.mark.parametrize(("sigma", "grain"), [(0.05, 0), (0.02, 0), (0.02, 0.8)])
+@pytest.mark.parametrize("clean", [diamonds(50), CAMERA[60:92, 90:122]], ids=["diamonds", "crop"])
+def test_the_result_is_never_far_worse_than_the_input(clean, sigma, grain, boundary):
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(clean.shape), grain)
+    assert gain(clean, sigma * noise / noise.std(), boundary) > -3
+
+
+def test_a_nearly_clean_photograph_is_still_sharpened():
+    noise = 0.003 * np.random.default_rng(0).standard_normal(CAMERA.shape)
+    assert gain(CAMERA, noise, "reflect") > 2
