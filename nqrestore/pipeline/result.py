@@ -17,6 +17,21 @@ from nqrestore.solvers.stop import Stop
 
 @dataclass(frozen=True)
 class Result:
+    """A restored image, with the settings that made it and how its solve went.
+
+    Attributes:
+        image: The restored array, in the input's units.
+        psf: The point spread function that was given or estimated, if any.
+        labels: The image's flat regions, numbered from 1.
+        config: The job with every `auto` resolved; `nqrestore.run(config)` repeats it.
+        reason: Why `auto` chose what it did.
+        history: The log, with a record for each iteration.
+        stop: How the solve ended: converged, finished, settled, limit or interrupted.
+        converged: Whether the test of stationarity holds.
+        quality: PSNR, SNR and SSIM against the reference, if there is one.
+        summary: The main figures as a dictionary, as `--json` prints them.
+    """
+
     #: With every `auto` resolved.
     config: Config
     #: One record for each iteration; only the last with `log: false`.

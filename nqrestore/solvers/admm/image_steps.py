@@ -1,8 +1,9 @@
-"""ADMM's image step: the change of u that balances the forces on it.
+"""ADMM's image step: one linear system for the change of u.
 
-The step solves (K'K + sum of penalty * T'T) change = force. Solving for the change rather than the
-image keeps single precision accurate, and lets a diagonal that only bounds the matrix stand in for
-it: that is ADMM with a proximal term, which converges to the same minimum.
+The step solves (K'K + sum of penalty * T'T) change = force, where `force` is the negative gradient
+of the augmented Lagrangian. Solving for the change rather than the image keeps single precision
+accurate, and lets a diagonal that only bounds the matrix stand in for it: that is ADMM with a
+proximal term, which converges to the same minimum.
 """
 
 from collections.abc import Sequence
@@ -47,7 +48,7 @@ class ImageStep:
         if penalties != self._penalties:
             terms = zip(penalties, self._spectra, strict=True)
             diagonal = np.array(sum(penalty * values for penalty, values in terms), copy=None)
-            # A wave that no term sees has no force on it either.
+            # Frequencies in the null space of every term stay unchanged.
             diagonal[diagonal <= 0] = np.inf
             self._inverse = np.reciprocal(diagonal, dtype=image.dtype)
             self._penalties = penalties

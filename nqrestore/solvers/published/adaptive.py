@@ -14,8 +14,9 @@ from nqrestore.solvers.stationarity import CONVERGED_GAP, Gap, measure_gap
 
 # The gap that a schedule aims for at the papers' tolerance.
 _GOAL = 0.6 * CONVERGED_GAP
-# A penalty rises after a step of this share of its threshold, or after this many steps.
-_FOLLOWED, _LONGEST_WAIT = 0.005, 50
+# A penalty rises after a step of this share of its threshold, or after this share of
+# `max_iterations`, so that a low limit still sees the last penalty.
+_FOLLOWED, _LONGEST_WAIT = 0.005, 0.004
 
 
 class Verdict(Enum):
@@ -61,8 +62,9 @@ class Gauge:
 class Continuation:
     """Lets a penalty rise no faster than the image follows, since steps shrink as it rises."""
 
-    def __init__(self, contrast: float) -> None:
+    def __init__(self, contrast: float, parameters: Parameters) -> None:
         self._contrast, self._waited = contrast, 0
+        self._longest_wait = _LONGEST_WAIT * parameters.max_iterations
 
     def has_followed(self, step: Array, threshold: float) -> bool:
         """Whether a step is small beside the shrinkage threshold, a share of the contrast.
@@ -71,7 +73,7 @@ class Continuation:
         """
         self._waited += 1
         small = _FOLLOWED * threshold * self._contrast * math.sqrt(step.size)
-        if norm(step) > small and self._waited < _LONGEST_WAIT:
+        if norm(step) > small and self._waited < self._longest_wait:
             return False
         self._waited = 0
         return True

@@ -93,6 +93,13 @@ class IrpamParameters(_Schedule):
         {"penalty", "final_penalty", "growth", "offset", "split_error", "cg_steps"}
     )
 
+    @classmethod
+    def _completed(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A limit such as the paper's 200 iterations leaves no room for an adaptive schedule."""
+        limit = given.get("max_iterations")
+        short = isinstance(limit, int) and limit < 1000
+        return super()._completed({"adaptive": False, **given} if short else given)
+
     def _other_defaults(self, factor: float) -> dict[str, float]:
         if self.adaptive:
             return {}
@@ -138,7 +145,7 @@ class HalfQuadraticParameters(_Schedule):
 
     def _other_defaults(self, factor: float) -> dict[str, float]:
         if self.adaptive:
-            return {"final_smoothing": 1e-8 * factor**2, "max_iterations": 3000}
+            return {"final_smoothing": 1e-12 * factor**2, "max_iterations": 3000}
         return {
             "gradient_tolerance": self.gradient_tolerance * factor,
             "stage_iterations": round(self.stage_iterations / factor),

@@ -24,6 +24,8 @@ _CG_TOLERANCE = 0.05
 # A step goes at most this share of the way to the boundary.
 _BOUNDARY_SHARE = 0.95
 _BLOCKING_SHARE = 1e-3
+# A shorter step suggests that its linear system was not solved well enough.
+_SHORT_STEP = 0.2
 # The first margin, as a share of the contrast: wide enough to forget the starting image.
 _FIRST_MARGIN = 0.3
 # The relative step at which the convex stage has found its central point.
@@ -119,6 +121,8 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
             measure = sum(constraint.gap for constraint in constraints) / pairs
             # A short step means that some pair is near its boundary, so the next centres more.
             aim = max(parameters.centering, (1 - length) ** 2) * measure
+            if length < _SHORT_STEP:
+                equations.try_harder()
             if epsilon == 0:
                 # The convex stage settles on one point of the central path, whatever the start.
                 aim = max(aim, restart)
@@ -133,6 +137,7 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
                     done = verdict is Verdict.MET
                     if verdict is Verdict.ITERATE:
                         aim = measure
+                        equations.try_harder()
             if done:
                 break
         # The next stage's first step re-centres: it aims back up the central path.

@@ -92,7 +92,7 @@ def _retry(cost: Penalised, image: Array, stage: int) -> Iterator[Step]:
     """
     contrast, penalty = cost.problem.contrast, cost.first_penalty(1.0)
     image += _NUDGE * contrast * np.random.default_rng(0).standard_normal(image.shape)
-    continuation = Continuation(contrast)
+    continuation = Continuation(contrast, cost.parameters)
     while penalty < _HELD_PENALTY and cost.parameters.growth > 1:
         before = image.copy()
         yield _advance(cost, image, stage, penalty, 1.0)

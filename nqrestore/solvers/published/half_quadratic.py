@@ -95,7 +95,7 @@ def solve(problem: Problem, start: Array, parameters: HalfQuadraticParameters) -
         # regularizers' weights are far apart, but never against those of a robust fidelity.
         filtered = mixing and (smoothing > _MILD_SMOOTHING or not fidelity.quadratic)
         tangent, verdict = majorant(terms, image, smoothings), None
-        for _ in count() if adaptive else range(parameters.stage_iterations):
+        for iteration in count(1):
             step = equations.solve(
                 tangent.hessian, -tangent.gradient, _CG_TOLERANCE, cg_steps, filtered
             )
@@ -106,10 +106,11 @@ def solve(problem: Problem, start: Array, parameters: HalfQuadraticParameters) -
             image, solved, tangent = image + step, tangent.hessian, following
             change, gap = relative_change(norm(step), norm(image)), gauge.of(image)
             yield Step(image, stage, False, change, surrogate=tangent.value, gap=gap)
-            if adaptive:
-                if (verdict := gauge.verdict(image)) is not Verdict.ITERATE:
+            settled = norm(tangent.gradient) <= small or change <= _STALLED * parameters.tolerance
+            if settled or iteration >= parameters.stage_iterations:
+                verdict = gauge.verdict(image) if adaptive else None
+                if verdict is not Verdict.ITERATE:
                     break
-            elif norm(tangent.gradient) <= small or change <= _STALLED * parameters.tolerance:
-                break
+                equations.try_harder()
         if stage >= last and (verdict is not Verdict.TIGHTEN or smoothing < _LEAST_SMOOTHING):
             return

@@ -115,7 +115,7 @@ class Alternation:
     """The paper's (11)."""
 
     def __init__(self, problem: Problem, start: Array, parameters: IrpamParameters) -> None:
-        terms, self._parameters = terms_of(problem), parameters
+        terms, self.parameters = terms_of(problem), parameters
         self.ties = [Tie(term, parameters) for term in terms]
         self.iterate = Iterate(start, [tie.first_split(start) for tie in self.ties])
         self.gauge = Gauge(problem, terms, parameters, self._multipliers)
@@ -130,7 +130,7 @@ class Alternation:
 
     def following(self, origin: Iterate) -> Iterate:
         """The image that suits the origin's splits, and the splits that suit that image."""
-        parameters, image = self._parameters, origin.image
+        parameters, image = self.parameters, origin.image
         pulls = zip(self.ties, origin.splits, strict=True)
         force = -sum(tie.term.operator.adjoint(tie.multiplier(image, v)) for tie, v in pulls)
         hessian = [tie.hessian() for tie in self.ties]
@@ -156,7 +156,7 @@ def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterat
     final = final_penalty(method.ties, parameters)
     penalty = final if parameters.growth == 1 else parameters.penalty
     if parameters.adaptive:
-        yield from _adaptive(method, penalty, final, parameters.growth, problem.contrast)
+        yield from _adaptive(method, penalty, final, Continuation(problem.contrast, parameters))
         return
     for iteration in count():
         method.tighten(penalty)
@@ -167,10 +167,10 @@ def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterat
 
 
 def _adaptive(
-    method: Alternation, penalty: float, final: float, growth: float, contrast: float
+    method: Alternation, penalty: float, final: float, continuation: Continuation
 ) -> Iterator[Step]:
     """With Nesterov's momentum, restarted if Phi would rise. Each later stage doubles gamma."""
-    continuation, earlier, stage, run = Continuation(contrast), method.iterate, 0, 0
+    growth, earlier, stage, run = method.parameters.growth, method.iterate, 0, 0
     method.tighten(penalty)
     for iteration in count(1):
         origin, run = method.iterate.beyond(earlier, run / (run + 3)), run + 1
@@ -184,6 +184,7 @@ def _adaptive(
         if not stage:
             if continuation.has_followed(following.image - origin.image, 1 / penalty):
                 method.tighten(penalty := min(final, growth * penalty))
+                run = 0
         elif iteration % _TEST_INTERVAL == 0:
             verdict = method.gauge.verdict(following.image)
             if verdict is Verdict.MET or penalty > _LARGEST_PENALTY:

@@ -13,7 +13,7 @@ from nqrestore.solvers.linear import LinearMap, conjugate_gradients
 from nqrestore.solvers.published.multigrid import Multigrid
 
 _PROBES = 4
-_PATIENT_STEPS = 200
+_MOST_EFFORT = 16
 _UNSEEN = 1e-20
 
 
@@ -72,14 +72,19 @@ class NormalEquations:
     """Solves the systems of one problem, whose operators stay while their weights change.
 
     The preconditioner is a filter in the degradation's basis while the weights are uniform, and
-    multigrid when they vary. An `adaptive` solve may take many more steps, as a tiny weight needs.
-    If those do not suffice it goes on with the other preconditioner, and keeps one that succeeds.
+    multigrid when they vary. A tiny weight needs many more steps, which `adaptive` allows: always
+    under uniform weights, and otherwise after `try_harder`.
     """
 
     def __init__(self, degradation: Operator, adaptive: bool = False) -> None:
-        self._adaptive, self._swapped = adaptive, False
+        self._adaptive, self._effort, self._swapped = adaptive, 1, False
         self._basis, self._shape = degradation.basis(), degradation.image_shape
         self._spectra: dict[Operator, Spectrum] = {}
+
+    def try_harder(self) -> None:
+        """Double the steps, and let the other preconditioner take over from one that fails."""
+        if self._adaptive:
+            self._effort = min(2 * self._effort, _MOST_EFFORT)
 
     def solve(
         self,
@@ -110,12 +115,12 @@ class NormalEquations:
             change, left = conjugate_gradients(
                 apply, force, precondition, tolerance=tolerance, max_steps=steps
             )
-            if uniform or not self._adaptive:
+            if uniform or self._effort == 1:
                 return change, left, True
             sizes = [dot(each, precondition(each)) for each in (left, force)]
             return change, left, sizes[0] <= tolerance**2 * sizes[1]
 
-        steps = max(max_steps, _PATIENT_STEPS) if self._adaptive else max_steps
+        steps = max_steps * (_MOST_EFFORT if uniform and self._adaptive else self._effort)
         use_filter = uniform or filtered != self._swapped
         change, left, solved = attempt(use_filter, force, steps)
         if not solved:

@@ -124,6 +124,8 @@ def solve(problem: Problem, start: Array, parameters: NewtonParameters) -> Itera
                 solved = norm(gradient) < parameters.gradient_tolerance * smoothing
             if solved or length == 0:
                 break
+        if verdict is Verdict.ITERATE:
+            equations.try_harder()
         if smoothing < unit * parameters.final_smoothing:
             if verdict in (None, Verdict.MET) or length == 0 or smoothing < unit * _LEAST_SMOOTHING:
                 return
