@@ -1,152 +1,153 @@
-"""Undersampled brain k-space, beside BART's `pics` and SigPy: python -m benchmarks.mri
+"""MRI with no flags, beside BART at its best: python -m benchmarks.mri [PART ...]
 
-Each peer estimates its own ESPIRiT maps and gets the l1-wavelet weight that scores best against the
-reference. nqrestore gets no flags. Times are the solvers' own, without the maps.
+BART estimates its own ESPIRiT maps and runs 100 iterations, with its weights and its number of map
+sets tuned against the reference.
 """
 
 import argparse
-import math
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
-from functools import cache
-from importlib.util import find_spec
+import warnings
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+from scipy.io import loadmat
 
 import nqrestore
-from benchmarks.common import real_data
+from benchmarks.common import best_time, real_data
+from benchmarks.mri_bart import ITERATIONS, SLICE, Bart, best_cine, best_wavelets
+from benchmarks.mri_scans import SCANS, FullScan, load_scan, root_sum_of_squares, simulate_cine
 from nqrestore.formats.cfl import read_cfl, write_cfl
-from nqrestore.modalities.mri import patterns
-from nqrestore.modalities.mri.operators.fourier import centred_ifft
-from nqrestore.modalities.mri.readers.reading import read_scan
+from nqrestore.modalities.mri.operators.fourier import resize_centred
 
-CENTER = 20
-ITERATIONS = 100
-# BART is timed at the fewest of these iterations that come this near to its best PSNR.
-BART_BUDGETS, NEAR_BEST = (20, 30, 45, 70, ITERATIONS), 0.05
+SLICES = 16
 
 
-class Brain:
-    """A fully sampled 8-coil scan, and the score of an image against its root sum of squares."""
-
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / "mri_cartesian" / "espirit_full.cfl"
-        self.kspace = read_scan(self.path).kspace
-        self.reference = root_sum_of_squares(self.kspace)
-        self.head = ndimage.binary_fill_holes(self.reference > 0.1 * self.reference.max())
-
-    def psnr(self, image: np.ndarray) -> float:
-        """Inside the head, after a least-squares fit of scale."""
-        ours, truth = (np.abs(a)[self.head].astype(float) for a in (image, self.reference))
-        error = ours * (ours @ truth) / (ours @ ours) - truth
-        return 10 * math.log10(truth.max() ** 2 / np.mean(error**2))
+def table(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
 
 
-def root_sum_of_squares(kspace: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(centred_ifft(kspace, (1, 2)), axis=0)
+def row(*cells: object) -> None:
+    texts = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)
 
 
-def masks(shape: tuple[int, int], seed: int) -> dict[str, np.ndarray]:
-    drawn = {
-        f"{name}, {times}x": draw(shape, 1 / times, np.random.default_rng(seed), CENTER)
-        for name, draw in (("lines", patterns.lines_mask), ("points", patterns.points_mask))
-        for times in (3, 5, 8)
-    }
-    return {"every 4th column": patterns.regular_mask(shape, 4, CENTER), **drawn}
+def command_seconds(folder: Path, *arguments: object) -> float:
+    command = [sys.executable, "-m", "nqrestore", "mri", *map(str, arguments)]
+    return best_time(
+        lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), 1
+    )
 
 
-def best_weight(score: Callable[[float], float], start: float) -> tuple[float, float]:
-    """The best weight and its score, by climbing in half octaves."""
-    at, step = cache(lambda step: score(start * 2 ** (step / 2))), 0
-    while (best := max((step, step - 1, step + 1), key=at)) != step and abs(best) < 16:
-        step = best
-    return start * 2 ** (step / 2), at(step)
+def scans(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    table(
+        "Scan", "Lines", "Zero filling", "BART", "Its map sets", "nqrestore", "Its map sets", "Gain"
+    )
+    gains = []
+    for name in options.scans:
+        scan = load_scan(data, name)
+        for kind, mask in scan.masks(options.acceleration, options.seed).items():
+            theirs, sets = best_wavelets(scan, mask, folder)
+            result = nqrestore.mri(scan.kspace * mask, log=False)
+            plain, ours = map(scan.psnr, (root_sum_of_squares(scan.kspace * mask), result.image))
+            gains.append(ours - theirs)
+            own_sets = result.config.degradation.map_sets
+            row(name, kind, plain, theirs, sets, ours, own_sets, f"{gains[-1]:+.2f}")
+    print(f"\nMean gain: {np.mean(gains):+.2f} dB")
 
 
-class Bart:
-    def __init__(self, kspace: np.ndarray, folder: Path) -> None:
-        self._folder = folder
-        write_cfl(folder / "kspace.cfl", np.moveaxis(kspace, 0, -1)[np.newaxis])
-        self._run("ecalib -m 1 kspace maps")
-
-    def solve(self, weight: float, iterations: int = ITERATIONS) -> tuple[np.ndarray, float]:
-        log = self._run(f"pics -S -l1 -r {weight} -i {iterations} kspace maps image")
-        return read_cfl(self._folder / "image.cfl"), float(re.findall(r"Time: ([\d.]+)", log)[-1])
-
-    def _run(self, arguments: str) -> str:
-        command = ["bart", *arguments.split()]
-        done = subprocess.run(command, cwd=self._folder, check=True, capture_output=True, text=True)
-        return done.stdout + done.stderr
+def cine(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    table("Noise", "BART", "Frames apart", "nqrestore", "Gain")
+    for noise in options.noise:
+        scan, mask = simulate_cine(data, options.seed, noise=noise)
+        theirs = best_cine(scan, mask, folder)
+        apart, ours = (
+            scan.psnr(nqrestore.mri(scan.kspace * mask, axes="tcyx", log=False, **settings).image)
+            for settings in ({"joint_frames": 1}, {})
+        )
+        row(f"{noise:g}", theirs, apart, ours, f"{ours - theirs:+.2f}")
 
 
-def sigpy_best(brain: Brain, kspace: np.ndarray) -> float:
-    from sigpy.mri.app import EspiritCalib, L1WaveletRecon
-
-    kspace = kspace / root_sum_of_squares(kspace).max()
-    maps = EspiritCalib(kspace, calib_width=CENTER, show_pbar=False).run()
-
-    def score(weight: float) -> float:
-        solver = L1WaveletRecon(kspace, maps, weight, max_iter=ITERATIONS, show_pbar=False)
-        return brain.psnr(solver.run())
-
-    return best_weight(score, 0.004)[1]
-
-
-def bart_seconds(brain: Brain, bart: Bart, weight: float, best: float) -> float:
-    runs = (bart.solve(weight, iterations) for iterations in BART_BUDGETS)
-    return next(seconds for image, seconds in runs if brain.psnr(image) >= best - NEAR_BEST)
+def siemens(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    path, bart = data / "mri_siemens" / "twix_gre.dat", Bart(np.zeros((1, 1, 1)), folder)
+    for step in (f"twixread -A {path} kspace", "fft -iu 3 kspace coils", "rss 8 coils rss"):
+        bart.run(step)
+    theirs = resize_centred(read_cfl(folder / "rss.cfl").T, (160, 160))
+    scan = FullScan(np.zeros(0), theirs)
+    table("twix_gre.dat", "Relative difference from BART's root sum of squares, inside the object")
+    for name, settings in (("No flags", {}), ("--algorithm direct", {"algorithm": "direct"})):
+        difference = (nqrestore.mri(path, **settings).image - theirs)[scan.body]
+        row(name, f"{np.linalg.norm(difference) / np.linalg.norm(theirs[scan.body]):.1%}")
 
 
-def our_seconds(brain: Brain, kspace: np.ndarray, chosen: object, goal: float) -> float:
-    """The time of the shortest run that reaches the goal with the regularizer that was chosen."""
-    for iterations in range(1, 31):
-        algorithm = {"max_iterations": iterations}
-        result = nqrestore.mri(kspace, regularizer=chosen, algorithm=algorithm, log=False)
-        if brain.psnr(result.image) >= goal:
-            return result.history[-1].seconds
-    return math.inf
+def spirals(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    """Against each coil's gridded image from all the arms, which is no truth but is independent."""
+    lustig = loadmat(data / "mri_spiral" / "lustig_spiral.mat")
+    samples = loadmat(data / "mri_spiral" / "octopus_spiral.mat")["dat"]
+    octopus = samples, np.load(data / "mri_spiral" / "octopus_ktraj.npy")
+    table("Spiral", "Size found", "PSNR against gridding of all arms", "Whole command, s")
+    for name, (samples, trajectory), step in (
+        ("20 coils, 54 arms", octopus, 1),
+        ("8 coils, 60 arms", (lustig["data"], lustig["k"]), 1),
+        ("8 coils, 20 arms", (lustig["data"], lustig["k"]), 3),
+    ):
+        np.save(folder / "k.npy", samples[:, ::step])
+        np.save(folder / "t.npy", trajectory[:, ::step])
+        seconds = command_seconds(folder, "k.npy", "--trajectory", "t.npy", "-o", "out.npy")
+        image = np.load(folder / "out.npy")
+        cycles = trajectory / np.abs(trajectory).max() / 2
+        coils = [
+            nqrestore.mri(coil, trajectory=cycles, size=len(image), algorithm="direct").image
+            for coil in np.moveaxis(samples, -1, 0)
+        ]
+        row(
+            name,
+            len(image),
+            FullScan(np.zeros(0), np.linalg.norm(coils, axis=0)).psnr(image),
+            seconds,
+        )
 
 
-def compare(brain: Brain, mask: np.ndarray, with_sigpy: bool) -> list[str]:
-    kspace = brain.kspace * mask
-    result = nqrestore.mri(kspace, log=False)
-    with tempfile.TemporaryDirectory() as folder:
-        bart = Bart(kspace, Path(folder))
-        weight, best = best_weight(lambda weight: brain.psnr(bart.solve(weight)[0]), 0.005)
-        theirs = bart_seconds(brain, bart, weight, best)
-    ours = our_seconds(brain, kspace, result.config.regularizer, best)
-    psnr = brain.psnr(result.image)
-    return [
-        f"{brain.psnr(root_sum_of_squares(kspace)):.1f}",
-        f"{sigpy_best(brain, kspace):.2f}" if with_sigpy else "-",
-        *(f"{value:.2f}" for value in (best, psnr)),
-        f"{psnr - best:+.2f}",
-        *(f"{value:.2f}" for value in (theirs, ours, ours / theirs, result.history[-1].seconds)),
-    ]
+def speed(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    """Each slice is the same head, with other noise."""
+    scan, random = load_scan(data, "ucsd_head"), np.random.default_rng(options.seed)
+    noise = (
+        random.normal(size=(SLICES, *scan.kspace.shape, 2)) @ [1, 1j] * scan.reference.max() / 500
+    )
+    stack = (scan.kspace + noise) * scan.masks(options.acceleration, options.seed)["regular"]
+    bart = Bart(stack, folder, SLICE)
+    for index, kspace in enumerate(stack):
+        write_cfl(folder / f"k{index}.cfl", np.moveaxis(kspace, 0, -1)[:, :, np.newaxis])
+
+    def theirs() -> None:
+        for index in range(SLICES):
+            bart.run(f"ecalib -m 1 k{index} maps")
+            bart.run(f"pics -S -l1 -r 0.005 -i {ITERATIONS} k{index} maps image")
+
+    ours, peer = command_seconds(folder, "kspace.cfl", "-o", "out.cfl"), best_time(theirs, 1)
+    table("Slices", "BART ecalib and pics, s", "nqrestore, s", "Ratio")
+    row(f"{SLICES} of 256 x 256, 8 coils", peer, ours, ours / peer)
+
+
+PARTS = {part.__name__: part for part in (scans, cine, siemens, spirals, speed)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1, help="of the random masks")
-    parser.add_argument("--only", default="", help="the masks whose names hold this text")
-    parser.add_argument("--no-sigpy", action="store_true", help="it takes most of the time")
+    parser.add_argument("parts", nargs="*", default=PARTS, help=f"of {', '.join(PARTS)}")
+    parser.add_argument("--seed", type=int, default=2, help="of the masks and the noise")
+    parser.add_argument("--acceleration", type=int, default=4, help="one line in this many")
+    parser.add_argument("--scans", nargs="+", default=SCANS, choices=SCANS)
+    parser.add_argument("--noise", nargs="+", type=float, default=[0.003], help="of the cine")
     options = parser.parse_args()
     if not shutil.which("bart"):
         sys.exit("Skipped: this needs bart.")
-
-    brain = Brain(real_data())
-    with_sigpy = not options.no_sigpy and find_spec("sigpy") is not None
-    columns = "Zero filling | SigPy | BART | nqrestore | Gain | BART, s | nqrestore, s | Ratio"
-    print(f"| Mask | {columns} | To converge, s |\n{'|---' * 10}|")
-    for name, mask in masks(brain.reference.shape, options.seed).items():
-        if options.only in name:
-            print(f"| {name} | {' | '.join(compare(brain, mask, with_sigpy))} |", flush=True)
+    warnings.simplefilter("ignore", nqrestore.errors.InputWarning)
+    for part in options.parts:
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[part](real_data(), Path(folder), options)
 
 
 if __name__ == "__main__":

@@ -65,9 +65,22 @@ class FourierSettings(Section):
     sampled: Annotated[str | None, AfterValidator(_checked), File(_NAMED_PATTERN)] = None
     #: Coil sensitivities; estimated from the centre of k-space if not given.
     maps: Annotated[str | None, File()] = None
+    #: A second set of maps unfolds an object that is wider than the field of view. With a stated
+    #: weight, `auto` is 1.
+    map_sets: Annotated[int, Field(ge=1, le=2)] | Auto = "auto"
+    #: The most of k-space's centre, along each axis, that maps are estimated from. With a stated
+    #: weight, `auto` is 24.
+    calibration_size: Annotated[int, Field(ge=6, le=128)] | Auto = "auto"
+    #: The most frames or echoes that are solved together. With a stated weight, `auto` is 1.
+    joint_frames: Count | Auto = "auto"
+    #: The share of the residual that is put back after a sliding DCT, which keeps the measured
+    #: texture. With a stated weight or regularizer, `auto` is 0.
+    data_consistency: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"
     #: Where each sample lies, if not on a grid.
     trajectory: Annotated[str | None, File()] = None
-    trajectory_unit: Literal["auto", "cycles-per-pixel", "radians", "cycles-per-image"] = "auto"
+    trajectory_unit: Literal[
+        "auto", "cycles-per-pixel", "radians", "cycles-per-image", "per-metre"
+    ] = "auto"
     #: The image that a trajectory encodes: one length, or one for each axis.
     size: Size | tuple[Size, ...] | Auto = "auto"
     #: Where the zero frequency lies in the array.
@@ -88,6 +101,11 @@ class FourierSettings(Section):
         if self.assume_real and self.complex:
             raise ValueError(
                 "an image cannot be real and complex. Drop --assume-real or --complex."
+            )
+        if self.assume_real and not {self.map_sets, self.joint_frames} <= {"auto", 1}:
+            raise ValueError(
+                "a real image has one set of maps, and is solved frame by frame. "
+                "Drop --assume-real, or --map-sets and --joint-frames."
             )
         if self.maps and self.coils > 1:
             raise ValueError("the maps already set the number of coils. Leave out `coils`.")

@@ -5,12 +5,16 @@ from nqrestore.energy.fidelities import Fidelity, Lp, Poisson
 from nqrestore.energy.problem import Regularizer
 from nqrestore.kernels.arrays import Shape
 from nqrestore.operators.base import Identity, Operator
-from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
+from nqrestore.operators.differences import Differences, Gradient, Laplacian, SecondDifference
+from nqrestore.operators.frame_difference import FrameDifference
+from nqrestore.operators.stencils import AxialSecondDifference, Neighbours
 
-_DIFFERENCES: dict[str, type[Gradient | Laplacian | SecondDifference]] = {
+_DIFFERENCES: dict[str, type[Differences]] = {
     "gradient": Gradient,
     "second-difference": SecondDifference,
     "laplacian": Laplacian,
+    "neighbours": Neighbours,
+    "axial-second-difference": AxialSecondDifference,
 }
 
 
@@ -61,10 +65,15 @@ def build_regularizer(
             )
         case settings.LocalTerm(transform="identity"):
             transform = Identity(shape)
-        case settings.LocalTerm(transform="sliding-dct"):
+        case settings.LocalTerm(transform="sliding-dct" | "frame-dct"):
             from nqrestore.operators.sliding_dct import SlidingDct
 
-            transform = SlidingDct(shape, term.window, periodic, term.isotropic is not False)
+            by_frame = term.transform == "frame-dct"
+            transform = SlidingDct(
+                shape, term.window, periodic, term.isotropic is not False, by_frame
+            )
+        case settings.LocalTerm(transform="frame-difference"):
+            transform = FrameDifference(shape, term.isotropic is not False)
         case settings.LocalTerm():
             transform = _DIFFERENCES[term.transform](
                 shape, isotropic=term.isotropic is not False, periodic=periodic, spacing=spacing

@@ -8,7 +8,15 @@ from nqrestore.sections import Auto, NonNegative, Positive, Section, Share
 
 Exponent: TypeAlias = Annotated[float, Field(gt=0, le=2)]
 TransformName: TypeAlias = Literal[
-    "gradient", "second-difference", "laplacian", "identity", "sliding-dct"
+    "gradient",
+    "second-difference",
+    "axial-second-difference",
+    "neighbours",
+    "laplacian",
+    "identity",
+    "sliding-dct",
+    "frame-dct",
+    "frame-difference",
 ]
 PotentialName: TypeAlias = Literal["fraction", "log", "exponential", "power"]
 

@@ -15,7 +15,7 @@ from nqrestore.solvers.driver import Monitor, Solution
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import restore
-from nqrestore.tuning.residual import check_residual
+from nqrestore.tuning.residual import MODEL_ERROR, check_residual
 from nqrestore.tuning.tuner import Tuner
 
 Region: TypeAlias = tuple[int | slice | EllipsisType, ...]
@@ -49,6 +49,8 @@ class Source(ABC):
     findings: Mapping[str, Array] = MappingProxyType({})
     #: What to check if the residual is far above the noise. Without it, that is not tested.
     misfit_advice: str = ""
+    #: The share of the data that a right forward model may leave unexplained.
+    model_error: float = MODEL_ERROR
 
     def calibrate(self) -> None:  # noqa: B027
         """Estimate what the data says of its own making, and write it into `config`.
@@ -82,8 +84,8 @@ class Source(ABC):
     ) -> Solution:
         """Restore a piece, from its scaled observation. `start` is the user's own, if any."""
         solution = restore(observation, recipe, start, monitor)
-        advice = self.misfit_advice
-        if advice and not check_residual(observation, recipe, solution.image, advice):
+        advice, error = self.misfit_advice, self.model_error
+        if advice and not check_residual(observation, recipe, solution.image, advice, error):
             self.misfit_advice = ""  # One warning speaks for all the pieces.
         return solution
 

@@ -51,14 +51,21 @@ class SlidingDct(Operator):
     With the means, whose band is kept at zero so that no regularizer darkens the image, it would
     be a tight frame. Windows wrap around the border if `periodic`, and are mirrored otherwise.
     Unless `isotropic`, a leading axis of length 1 makes every channel a group of its own.
+    `by_frame`, the first spatial axis counts frames: windows lie within one, and an isotropic group
+    holds them all.
     """
 
     def __init__(
-        self, image_shape: Shape, size: int, periodic: bool = False, isotropic: bool = True
+        self,
+        image_shape: Shape,
+        size: int,
+        periodic: bool = False,
+        isotropic: bool = True,
+        by_frame: bool = False,
     ) -> None:
         self.image_shape = image_shape
         self.periodic = periodic
-        self._sizes = tuple(min(size, length) for length in image_shape[1:])
+        self._sizes = (1,) * by_frame + tuple(min(size, n) for n in image_shape[1 + by_frame :])
         self.coefficient_scale = 1 / math.sqrt(math.prod(self._sizes))
         self._filters = [
             fft.dct(np.eye(size), axis=0, norm="ortho") / math.sqrt(size) for size in self._sizes
@@ -71,6 +78,8 @@ class SlidingDct(Operator):
         for length, size, margins in zip(image_shape[1:], self._sizes, self._margins, strict=True):
             self._bands_shape += (size, length + sum(margins) - size + 1)
         self.data_shape = self._bands_shape if isotropic else (1, *self._bands_shape)
+        if isotropic and by_frame:
+            self.data_shape = (math.prod(self._bands_shape[:3]), *self._bands_shape[3:])
         self._means = (slice(None), *(slice(1), slice(None)) * len(self._sizes))
         self._mean_filters = [filters[:1] for filters in self._filters]
 

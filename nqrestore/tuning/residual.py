@@ -12,9 +12,11 @@ from nqrestore.solvers.linear import conjugate_gradients
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import Recipe
 
-# The residual must exceed both: this many times the noise, and this share of the data. Nearly
-# clean data is never explained to within its noise, and need not be.
-_NOISE_FACTOR, _DATA_SHARE = 2.5, 0.03
+# The residual must exceed both this many times the noise, and a share of the data: nearly clean
+# data is never explained to within its noise, and need not be. Right coil maps leave 2% of two
+# brains, and one set of them 4.5% of a folded one.
+_NOISE_FACTOR = 2.5
+MODEL_ERROR = 0.03
 # A model's error grows with the signal, so the strongest samples are also judged by themselves.
 _STRONG_SHARE = 0.02
 _LEAST_SQUARES_STEPS = 8
@@ -26,14 +28,24 @@ class Misfit(NamedTuple):
     residual: float
     noise: float
     data: float
+    #: The share of the data that a right model may miss.
+    model_error: float
 
     @property
     def severity(self) -> float:
         """The residual over the most that a right model leaves."""
-        return self.residual / (max(_NOISE_FACTOR * self.noise, _DATA_SHARE * self.data) or 1.0)
+        return self.residual / (
+            max(_NOISE_FACTOR * self.noise, self.model_error * self.data) or 1.0
+        )
 
 
-def check_residual(observation: Observation, recipe: Recipe, image: Array, advice: str) -> bool:
+def check_residual(
+    observation: Observation,
+    recipe: Recipe,
+    image: Array,
+    advice: str,
+    model_error: float = MODEL_ERROR,
+) -> bool:
     """Warn, and return False, if the residual is far above the noise. `advice` ends the warning.
 
     A strong regularizer leaves a large residual too, so only what a least-squares fit cannot
@@ -43,9 +55,9 @@ def check_residual(observation: Observation, recipe: Recipe, image: Array, advic
     if not is_least_squares or recipe.parameters.kind == "direct":
         return True
     noise = recipe.noise_level
-    if misfit(observation, image, noise).severity <= 1:
+    if misfit(observation, image, noise, model_error).severity <= 1:
         return True
-    left = misfit(observation, _nearer_least_squares(observation, image), noise)
+    left = misfit(observation, _nearer_least_squares(observation, image), noise, model_error)
     if left.severity <= 1:
         return True
     known = left.residual < 1e3 * left.noise
@@ -57,7 +69,9 @@ def check_residual(observation: Observation, recipe: Recipe, image: Array, advic
     return False
 
 
-def misfit(observation: Observation, image: Array, sigma: float) -> Misfit:
+def misfit(
+    observation: Observation, image: Array, sigma: float, model_error: float = MODEL_ERROR
+) -> Misfit:
     """Over all samples or over the strongest, whichever is worse."""
     data, predicted = observation.data, observation.operator.forward(image)
     weights = np.broadcast_to(
@@ -72,7 +86,7 @@ def misfit(observation: Observation, image: Array, sigma: float) -> Misfit:
         shares = weights[samples] / (weights[samples].sum() or 1.0)
         parts = predicted[samples] - data[samples], data[samples]
         residual, signal = (math.sqrt(shares @ np.abs(part).astype(float) ** 2) for part in parts)
-        return Misfit(residual, noise, signal)
+        return Misfit(residual, noise, signal, model_error)
 
     groups = weights > 0, strength >= np.quantile(strength, 1 - _STRONG_SHARE)
     return max(map(over, groups), key=lambda each: each.severity)

@@ -1,213 +1,242 @@
 """The regularizer and its weight for MRI.
 
-Anatomy gets the l1 norm of sliding DCTs. Its best weight follows the noise closely, so no solve is
-needed to find it, unless signal reaches so far out in k-space that it hides the noise. A phantom
-gets TV^q if that predicts held-out samples better, and a real picture similar patches.
+Anatomy gets the l1 norm of sliding DCTs, and a series whichever coupling of its frames predicts
+held-out samples best. A phantom gets TV^q if that predicts them better, and a real picture similar
+patches. A rule gives the first weight, and the held-out error corrects it.
 """
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, cached_property
 
 import numpy as np
 
 from nqrestore.energy.build import build_potential
-from nqrestore.energy.settings import AutoTerm, L2Fidelity, NonlocalTerm, TvqTerm, TvTerm
-from nqrestore.kernels.arrays import Array, magnitudes
+from nqrestore.energy.settings import (
+    AutoTerm,
+    ConcaveTerm,
+    L2Fidelity,
+    LocalTerm,
+    NonlocalTerm,
+    TvqTerm,
+    TvTerm,
+)
+from nqrestore.kernels.arrays import magnitudes
 from nqrestore.kernels.statistics import robust_span
-from nqrestore.modalities.mri.calibration.coils import outer_noise
-from nqrestore.modalities.mri.encoding import zero_filled
-from nqrestore.modalities.mri.operators.fourier import CartesianFourier, CoilEncoding
+from nqrestore.modalities.mri.calibration.coils import edge_is_noise
+from nqrestore.modalities.mri.encoding import KspaceObservation
+from nqrestore.modalities.mri.operators.fourier import CartesianFourier
+from nqrestore.modalities.mri.operators.frames import JointEncoding
 from nqrestore.solvers.algorithm import Parameters
-from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import LEAST_NOISE, Recipe
 from nqrestore.solvers.restore import build_problem, restore
 from nqrestore.tuning.cartoons import try_cartoon
 from nqrestore.tuning.choice import Choice, Goal
 from nqrestore.tuning.flatness import looks_flat
-from nqrestore.tuning.risk import trial
-from nqrestore.tuning.search import Risk, tune
+from nqrestore.tuning.risk import HeldOut
+from nqrestore.tuning.search import tune
 from nqrestore.tuning.tuner import Tuner
 from nqrestore.tuning.weights import like_tv, stiffness
 
 # TV's weight over (the noise in a zero-filled image) * sqrt(noise / span). Fitted to a brain scan
 # and to simulated scans of photographs, at noise from 1% to 7% of the span.
 _TV_WEIGHT = 5.2
-# How far k-space may stand above the noise at half its radius, if its edge is to be noise alone.
-_NOISE_FLOOR = 1.6
-# How far the search may stray from the rule. Anatomy gains nothing from a vanishing weight.
-_OCTAVES, _ANATOMY_OCTAVES = 10, 4
-_HELD_SHARE = 0.1
+# How far the search may stray from the rule: for any regularizer, and for anatomy where signal
+# hides the noise and where it does not.
+_OCTAVES, _HIDDEN_NOISE_OCTAVES, _ANATOMY_OCTAVES = 10, 4, 2
+# A held-out sample has measured neighbours, and so is predicted best by more smoothing than suits
+# the wide gaps. The weight is multiplied by the share of k-space to this power, which was fitted
+# to one brain at shares of 1/4, 1/3 and 1.
+_GAP_EXPONENT = 0.3
+# The innermost samples are never held out: a few strong ones would decide the error alone.
+_CENTRAL_SHARE = 0.2
+_TRIAL_EFFORT = 0.25
 # The solver may stop once its steps are this share of the noise.
 _TOLERANCE_SHARE = 0.5
 _PILOT = Parameters(max_iterations=6)
 # TV^q leaves large steps alone, so it bears a larger weight than one that matches TV's.
 _CONCAVE_FACTOR = 1.5
-# Gaps in the centre of k-space leave slow waves to the regularizer alone.
+# Gaps in the centre of k-space leave low frequencies to the regularizer alone.
 _GAP_FACTOR = 1.4
+# The penalty on a change between frames: its slope at zero over the weight of the DCTs, and the
+# change, as a share of the span, at which that slope has halved. Fitted to a simulated cine.
+_CHANGE_SLOPE, _CHANGE_KNEE = 3.0, 0.2
 
 _BY_RULE = "from the noise and the share of k-space"
 _HELD_OUT = "least error on held-out samples"
 
 
-class KspaceTuner(Tuner[Observation]):
-    def choose(self, observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
-        return choose_for_kspace(observation, recipe, goal)
+class KspaceTuner(Tuner[KspaceObservation]):
+    def choose(self, observation: KspaceObservation, recipe: Recipe, goal: Goal) -> Choice:
+        return _Chooser(observation, recipe, goal).choose()
 
 
-def choose_for_kspace(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
-    """Fill in the open weights, and the regularizer if that is open too."""
-    operator = observation.operator
-    assert isinstance(operator, CoilEncoding)
-    if _may_be_cartoon(operator) and (cartoon := _for_cartoon(observation, recipe)):
-        return cartoon
-    rule, risk = _Rule(observation, recipe), _HeldOutSamples(observation, operator, recipe.seed)
-    has_centre = _has_centre(operator)
-    if isinstance(recipe.terms[0], AutoTerm):
-        anatomy = replace(recipe, terms=(_sliding_term(operator),))
-        suited = anatomy.admits() and has_centre
-        if suited and isinstance(recipe.fidelity, L2Fidelity):
-            choice = _for_anatomy(observation, anatomy, rule, risk)
-            phantom = None if goal.fast else _for_phantom(observation, recipe, rule)
-            if phantom and risk(phantom) < risk(choice.recipe):
-                return Choice(phantom, "few edges, and the least error on held-out samples")
-            patches = None if goal.fast else _for_photograph(observation, recipe, rule)
-            return Choice(patches, "a real picture, not piecewise constant") if patches else choice
-        recipe = anatomy if suited else replace(recipe, terms=(TvTerm(),))
-    is_tv = recipe.terms[0].kind == "tv"
-    if is_tv and _edge_is_noise(observation, rule.noise):
-        return Choice(rule.fill(recipe), _BY_RULE)
-    # Where the centre has gaps, a few held-out samples sway the search.
-    reach = 1 if is_tv and not has_centre else _OCTAVES
-    return Choice(tune(risk, recipe, rule.fill(recipe), reach).recipe, _HELD_OUT)
+def is_textured(recipe: Recipe) -> bool:
+    """Whether the model is one for anatomy, rather than for flat regions."""
+    term = recipe.terms[0]
+    return isinstance(term, LocalTerm) and term.transform in ("sliding-dct", "frame-dct")
 
 
-class _Rule:
-    """Weights from the noise and the share of k-space that was measured."""
-
-    def __init__(self, observation: Observation, recipe: Recipe) -> None:
+class _Chooser:
+    def __init__(self, observation: KspaceObservation, recipe: Recipe, goal: Goal) -> None:
+        self._observation, self._recipe, self._fast = observation, recipe, goal.fast
         operator = observation.operator
-        assert isinstance(operator, CoilEncoding)
-        self.span = robust_span(magnitudes(observation.observed()))
-        self.noise = max(recipe.noise_level, LEAST_NOISE * self.span)
-        density = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
-        weight = _TV_WEIGHT * self.noise * math.sqrt(density * self.noise / self.span)
-        weight *= 1 if _has_centre(operator) else _GAP_FACTOR
-        self._tv_weight = weight * stiffness(observation, recipe)
+        self._joint = isinstance(operator, JointEncoding)
+        self._first = operator.frames[0] if isinstance(operator, JointEncoding) else operator
+        self._span = robust_span(magnitudes(observation.observed()))
+        self._share = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
+        self._noise = max(recipe.noise_level, LEAST_NOISE * self._span)
+        self._sees_noise = edge_is_noise(observation.data, observation.radii, self._noise)
+        self._risk = cache(lambda recipe: self._held_out(recipe))
 
-    def fill(self, recipe: Recipe) -> Recipe:
-        return like_tv(recipe, self._tv_weight, edge=max(2 * self.noise, 0.02 * self.span))
+    def choose(self) -> Choice:
+        recipe = self._recipe
+        is_open = isinstance(recipe.terms[0], AutoTerm)
+        anatomy = replace(recipe, terms=(self._sliding_term(),))
+        suited = is_open and anatomy.admits() and self._has_centre
+        is_plain = suited and isinstance(recipe.fidelity, L2Fidelity)
+        # Noise can hide texture from the test for flat regions, so there they have to win a trial.
+        must_compete = is_plain and self._sees_noise
+        if not must_compete and (cartoon := self._cartoon()):
+            return cartoon
+        if is_plain:
+            choice, risk = self._for_anatomy(anatomy)
+            wanted = not self._fast or (must_compete and self._may_be_cartoon)
+            phantom = self._phantom() if wanted and not self._joint else None
+            if phantom and self._risk(phantom) < risk:
+                if must_compete and (cartoon := self._cartoon()):
+                    return cartoon
+                if not self._fast:
+                    return Choice(phantom, "few edges, and the least error on held-out samples")
+            return self._for_photograph() or choice
+        if is_open:
+            recipe = anatomy if suited else replace(recipe, terms=(TvTerm(),))
+        is_tv = recipe.terms[0].kind == "tv"
+        if is_tv and self._sees_noise:
+            return Choice(self._ruled(recipe), _BY_RULE)
+        # Where the centre has gaps, a few held-out samples sway the search.
+        reach = 1 if is_tv and not self._has_centre else _OCTAVES
+        return Choice(tune(self._risk, recipe, self._ruled(recipe), reach).recipe, _HELD_OUT)
 
+    def _ruled(self, recipe: Recipe) -> Recipe:
+        """With weights from the noise and the share of k-space that was measured."""
+        noise = max(recipe.noise_level, LEAST_NOISE * self._span)
+        weight = _TV_WEIGHT * noise * math.sqrt(self._share * noise / self._span)
+        weight *= (1 if self._has_centre else _GAP_FACTOR) * stiffness(self._observation, recipe)
+        return like_tv(recipe, weight, edge=max(2 * noise, 0.02 * self._span))
 
-def _for_anatomy(observation: Observation, recipe: Recipe, rule: _Rule, risk: Risk) -> Choice:
-    ruled = rule.fill(recipe)
-    tolerance = max(float(f"{_TOLERANCE_SHARE * rule.noise / rule.span:.1g}"), 1e-4)
-    if _edge_is_noise(observation, rule.noise):
-        return Choice(ruled.stopping(tolerance=min(tolerance, 5e-3)), _BY_RULE)
-    tuned = tune(risk, recipe, ruled, _ANATOMY_OCTAVES)
-    # Signal can only have inflated the noise estimate, so the rule is an upper limit.
-    chosen, reason = (ruled, _BY_RULE) if tuned.factor > 1 else (tuned.recipe, _HELD_OUT)
-    return Choice(chosen.stopping(tolerance=min(tolerance, 1e-3)), reason)
-
-
-def _for_phantom(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe | None:
-    """TV^q, if a rough TV image has few edges. Shading leaves no flat regions to refit."""
-    concave = replace(recipe, terms=(TvqTerm(),))
-    if not concave.admits():
-        return None
-    pilot = rule.fill(replace(recipe, terms=(TvTerm(),), parameters=_PILOT, init="auto")).times(2)
-    if not looks_flat(restore(observation, replace(pilot, refit=False)).image):
-        return None
-    return rule.fill(concave).times(_CONCAVE_FACTOR).stopping(tolerance=1e-3)
-
-
-def _for_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
-    if recipe.terms[0].kind != "tv":
-        return try_cartoon(observation, recipe)
-    if not (cartoon := try_cartoon(observation, replace(recipe, terms=(AutoTerm(),)))):
-        return None
-    # TV needs the noise level that the flat regions reveal.
-    recipe = replace(recipe, sigma=cartoon.recipe.sigma)
-    return Choice(_Rule(observation, recipe).fill(recipe), _BY_RULE)
-
-
-def _for_photograph(observation: Observation, recipe: Recipe, rule: _Rule) -> Recipe | None:
-    """Similar patches with some TV, for a real picture seen by one coil on the grid."""
-    operator, term = observation.operator, NonlocalTerm(patch=5)
-    if not (isinstance(operator, CartesianFourier) and operator.real and operator.maps is None):
-        return None
-    from nqrestore.solvers.patches.schedule import weight_for
-    from nqrestore.tuning.patches import has_room
-
-    if not (has_room(observation) and replace(recipe, terms=(term,)).admits()):
-        return None
-    problem = build_problem(observation, replace(recipe, terms=()))
-    weight = weight_for(problem, build_potential(term), 0.27 * rule.noise)
-    share = 0.3 * float(rule.fill(replace(recipe, terms=(TvTerm(),))).terms[0].weight) / weight
-    return replace(recipe, terms=(term.but(weight=weight, tv=float(f"{share:.2g}")),))
-
-
-def _has_centre(operator: CoilEncoding) -> bool:
-    """Whether the slowest waves are measured, or other coils make up for them.
-
-    Sliding DCTs hardly restrain those waves, and TV does.
-    """
-    if operator.maps is not None:
-        return True
-    sides = np.array(operator.image_shape[1:])
-    near = np.abs(operator.frequencies * sides / (2 * np.pi)).max(axis=1) < 3.5
-    return bool(near.sum() >= 0.7 * np.prod(np.minimum(sides, 7)))
-
-
-def _may_be_cartoon(operator: CoilEncoding) -> bool:
-    """Under the coils' shading and phase nothing is flat, and off the grid the trial is dear."""
-    return operator.real or (operator.maps is None and isinstance(operator, CartesianFourier))
-
-
-def _sliding_term(operator: CoilEncoding) -> TvTerm:
-    """Shrinking the channels apart pays, because the maps leave a nearly real image."""
-    # A volume has no memory for larger windows.
-    window = 2 if len(operator.image_shape[1:]) == 3 else 4
-    return TvTerm(transform="sliding-dct", isotropic=False, window=window)
-
-
-def _radii(observation: Observation) -> Array:
-    assert isinstance(observation.operator, CoilEncoding)
-    return np.asarray(np.linalg.norm(observation.operator.frequencies, axis=1))
-
-
-def _edge_is_noise(observation: Observation, noise: float) -> bool:
-    radii = _radii(observation)
-    inner = radii <= np.quantile(radii, 0.95) / 2
-    return bool(inner.any()) and (
-        outer_noise(observation.data[:, inner], radii[inner]) < _NOISE_FLOOR * noise
-    )
-
-
-class _HeldOutSamples:
-    """The error in predicting samples from the outer half of k-space that the solver did not see.
-
-    A few strong central samples would decide the error alone, and favour too much smoothing. They
-    take part only if the centre has gaps, since the image's error then lies there too. The
-    solver gets an operator without the held samples: weights would cost it the fast K'K.
-    """
-
-    def __init__(self, observation: Observation, operator: CoilEncoding, seed: int) -> None:
-        order = np.argsort(_radii(observation), kind="stable")
-        first = (len(order) + 1) // 2 if _has_centre(operator) else 1
-        outer = np.random.default_rng(seed).permutation(order[first:])
-        self._held = np.zeros(len(order), bool)
-        self._held[outer[: math.ceil(_HELD_SHARE * len(outer))]] = True
-        self._whole, shown = observation, operator.only(~self._held)
-        self._shown = replace(
-            observation,
-            operator=shown,
-            data=np.ascontiguousarray(observation.data[:, ~self._held]),
-            direct=partial(zero_filled, shown),
+    @cached_property
+    def _held_out(self) -> HeldOut:
+        """The centre takes part only if it has gaps, since the image's error then lies there."""
+        radii, recipe = self._observation.radii, self._recipe
+        outer = radii > np.quantile(radii, _CENTRAL_SHARE if self._has_centre else 0)
+        return HeldOut(
+            self._observation,
+            recipe.seed,
+            outer if outer.any() else 1.0,
+            robust=recipe.noise == "impulse",
+            effort=_TRIAL_EFFORT if isinstance(recipe.terms[0], AutoTerm) else 1.0,
         )
-        self._image: Array | None = None
 
-    def __call__(self, recipe: Recipe) -> float:
-        self._image = trial(self._shown, recipe, self._image)
-        errors = np.abs(self._whole.operator.forward(self._image) - self._whole.data)[:, self._held]
-        return float(np.sum(errors if recipe.noise == "impulse" else errors**2, dtype=np.float64))
+    def _for_anatomy(self, recipe: Recipe) -> tuple[Choice, float]:
+        """With the least held-out error that was met."""
+        ruled, reason = self._ruled(recipe), _HELD_OUT
+        if self._joint:
+            couplings = self._couplings(ruled)
+            coupling = min(couplings, key=lambda name: self._risk(couplings[name]))
+            ruled, reason = couplings[coupling], f"{coupling}, and the {reason}"
+        every = replace(ruled, terms=tuple(term.but(weight="auto") for term in ruled.terms))
+        reach = _ANATOMY_OCTAVES if self._sees_noise else _HIDDEN_NOISE_OCTAVES
+        tuned = tune(self._risk, every, ruled, reach)
+        tolerance = max(float(f"{_TOLERANCE_SHARE * self._noise / self._span:.1g}"), 1e-4)
+        tolerance = min(tolerance, 5e-3 if self._sees_noise else 1e-3)
+        chosen = tuned.recipe.times(self._share**_GAP_EXPONENT).stopping(tolerance=tolerance)
+        return Choice(chosen, reason), tuned.risk
+
+    def _couplings(self, apart: Recipe) -> dict[str, Recipe]:
+        """The ways to solve a series, by what each assumes of its frames."""
+        (term,) = apart.terms
+        weight, knee = float(term.weight), float(f"{_CHANGE_KNEE * self._span:.2g}")
+        change = ConcaveTerm(
+            transform="frame-difference",
+            potential="log",
+            concavity=float(f"{1 / knee:.3g}"),
+            weight=_CHANGE_SLOPE * weight * knee,
+        )
+        frames = self._observation.operator.image_shape[1]
+        shared_edges = term.but(isotropic=True, weight=weight * math.sqrt(frames))
+        return {
+            "frames that change in few places": replace(apart, terms=(term, change)),
+            "frames that share their edges": replace(apart, terms=(shared_edges,)),
+            "unrelated frames": apart,
+        }
+
+    def _phantom(self) -> Recipe | None:
+        """TV^q, if a rough TV image has few edges. Shading leaves no flat regions to refit."""
+        concave = replace(self._recipe, terms=(TvqTerm(),))
+        if not concave.admits():
+            return None
+        rough = replace(
+            self._recipe, terms=(TvTerm(),), parameters=_PILOT, init="auto", refit=False
+        )
+        if not looks_flat(restore(self._observation, self._ruled(rough).times(2)).image):
+            return None
+        return self._ruled(concave).times(_CONCAVE_FACTOR).stopping(tolerance=1e-3)
+
+    def _cartoon(self) -> Choice | None:
+        recipe = self._recipe
+        if not self._may_be_cartoon:
+            return None
+        if recipe.terms[0].kind != "tv":
+            return try_cartoon(self._observation, recipe)
+        if not (cartoon := try_cartoon(self._observation, replace(recipe, terms=(AutoTerm(),)))):
+            return None
+        # TV needs the noise level that the flat regions reveal.
+        return Choice(self._ruled(replace(recipe, sigma=cartoon.recipe.sigma)), _BY_RULE)
+
+    def _for_photograph(self) -> Choice | None:
+        """Similar patches with some TV, for a real picture seen by one coil on the grid."""
+        observation, recipe, term = self._observation, self._recipe, NonlocalTerm(patch=5)
+        if self._fast or not (self._first.real and self._is_one_plain_coil):
+            return None
+        from nqrestore.solvers.patches.schedule import weight_for
+        from nqrestore.tuning.patches import has_room
+
+        if not (has_room(observation) and replace(recipe, terms=(term,)).admits()):
+            return None
+        problem = build_problem(observation, replace(recipe, terms=()))
+        weight = weight_for(problem, build_potential(term), 0.27 * self._noise)
+        share = (
+            0.3 * float(self._ruled(replace(recipe, terms=(TvTerm(),))).terms[0].weight) / weight
+        )
+        patches = replace(recipe, terms=(term.but(weight=weight, tv=float(f"{share:.2g}")),))
+        return Choice(patches, "a real picture, not piecewise constant")
+
+    @cached_property
+    def _has_centre(self) -> bool:
+        """Whether the lowest frequencies are measured, or other coils or frames make up for them.
+
+        Sliding DCTs hardly restrain those, and TV does.
+        """
+        if self._first.maps is not None or self._joint:
+            return True
+        sides = np.array(self._first.image_shape[1:])
+        near = np.abs(self._first.frequencies * sides / (2 * np.pi)).max(axis=1) < 3.5
+        return bool(near.sum() >= 0.7 * np.prod(np.minimum(sides, 7)))
+
+    @property
+    def _is_one_plain_coil(self) -> bool:
+        operator = self._observation.operator
+        return isinstance(operator, CartesianFourier) and operator.maps is None
+
+    @property
+    def _may_be_cartoon(self) -> bool:
+        """Under the coils' shading and phase nothing is flat, and off the grid a trial is slow."""
+        return self._first.real or self._is_one_plain_coil
+
+    def _sliding_term(self) -> TvTerm:
+        """Shrinking the channels apart pays, because the maps leave a nearly real image."""
+        # A volume has no memory for larger windows.
+        window = 2 if len(self._first.image_shape[1:]) == 3 else 4
+        transform = "frame-dct" if self._joint else "sliding-dct"
+        return TvTerm(transform=transform, isotropic=False, window=window)

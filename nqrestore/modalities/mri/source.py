@@ -1,156 +1,212 @@
-"""A scan as the pipeline's pieces: one for each slice, echo or frame."""
+"""A scan as the pipeline's pieces: one for each slice, or for its frames or echoes together."""
 
-import math
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from nqrestore.config.mri import FourierSettings
 from nqrestore.config.schema import Config
-from nqrestore.errors import InputError
+from nqrestore.errors import InputError, warn
+from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.names import is_bart
-from nqrestore.formats.picture import SPATIAL, Picture, blank
-from nqrestore.kernels.arrays import Array, Shape, from_complex, magnitudes, to_complex
+from nqrestore.formats.picture import Picture
+from nqrestore.kernels.arrays import Array, magnitudes
 from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.inputs import Inputs, with_pixel_size
-from nqrestore.modalities.mri.calibration.coils import covariance, strongest_combinations, whitening
-from nqrestore.modalities.mri.calibration.scans import find_centre
-from nqrestore.modalities.mri.candidates import KspaceTuner
-from nqrestore.modalities.mri.encoding import Encoding, Receiver, Sampling, encode
+from nqrestore.modalities.mri.candidates import KspaceTuner, is_textured
+from nqrestore.modalities.mri.encoding import KspaceObservation, observe_frames
 from nqrestore.modalities.mri.geometry import as_planes, without_oversampling, zoom
+from nqrestore.modalities.mri.imaging import Imaging
 from nqrestore.modalities.mri.loading import load_scan
-from nqrestore.modalities.mri.operators.fourier import resize_centred
-from nqrestore.modalities.mri.readers.bart import default_dimensions
-from nqrestore.modalities.mri.readers.scan import Scan
+from nqrestore.modalities.mri.memory import Memory
+from nqrestore.modalities.mri.operators.fourier import as_channels, complex_pictures, resize_centred
+from nqrestore.modalities.mri.output import (
+    Pieces,
+    joint_axis,
+    kspace_picture,
+    output_template,
+    placed,
+)
+from nqrestore.modalities.mri.scan import Scan
 from nqrestore.modalities.mri.simulation import simulate_scan
 from nqrestore.modalities.source import Region, Source
+from nqrestore.solvers.driver import Monitor, Solution
 from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.recipe import Recipe
 
-# Letters for axes that mean nothing.
-_FILLERS = "kdhoqrvwabfgijlmnpues"
+# Against the noiseless object the residual is best left out, and against a full scan best put
+# back. Half is best for the sum of both errors.
+_DATA_CONSISTENCY = 0.5
+_MOST_JOINT_FRAMES = 32
+# Real trajectories are inexact: two spirals with clean images leave up to 12% of the signal.
+_TRAJECTORY_ERROR = 0.15
+# Frames with more of k-space than this have little to borrow, and keep their own noise.
+_NEARLY_FULL = 0.9
+
+
+class _Piece(NamedTuple):
+    observation: KspaceObservation
+    #: Each frame's `Frame.gain`.
+    gains: list[Array]
 
 
 class KspaceSource(Source):
     tuner = KspaceTuner()
+    misfit_advice = (
+        "Check --maps, --trajectory and --size where given, and try --map-sets 2 if the object is "
+        "wider than the field of view. Motion and off-resonance are not modelled."
+    )
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
         assert isinstance(config.degradation, FourierSettings)
-        self.config, self._settings = config, config.degradation
+        self.config, self._settings, self._memory = config, config.degradation, Memory(config)
         _check(config, self._settings)
+        self._automatic = any(term.weight == "auto" for term in config.terms)
         self._writes_bart = config.output is not None and is_bart(Path(config.output))
         if config.simulate:
             scan, self.clean = simulate_scan(config, self._settings, inputs)
         else:
-            scan = load_scan(config.input, self._settings, config.axes, inputs, config.seed)
+            scan, self._settings = load_scan(config, self._settings, inputs, self._automatic)
         scan = without_oversampling(scan)
 
-        #: The output's axis for each series axis, and then for each image axis.
-        self._places = list(range(len(scan.series) + len(scan.grid)))
+        places = list(range(len(scan.series) + len(scan.grid)))
         if self._writes_bart and scan.bart_dimensions:
-            self._places = list(scan.bart_dimensions[: len(self._places)])
-        self.template = self._template(scan)
-        self._scan, across = as_planes(scan)
+            places = list(scan.bart_dimensions[: len(places)])
+        template = output_template(scan, places, self._depth())
+        if self.clean is not None:
+            template = replace(template, unit=None)
+        self.template = placed(with_pixel_size(template, config.pixel_size), scan)
+        self._scan, across = as_planes(scan, self._memory.store)
         if across is not None:
-            self._places.insert(len(scan.series), self._places.pop(len(scan.series) + across))
+            places.insert(len(scan.series), places.pop(len(scan.series) + across))
+        self._places = places
+        self._divide(1)
+        if scan.trajectory is not None:
+            self.model_error = _TRAJECTORY_ERROR
+            self.preamble = (
+                f"Reconstructing {describe_shape(scan.grid)} pixels from "
+                f"{describe_shape(scan.points)} samples along a trajectory, for each coil."
+            )
 
-        self.count = math.prod(self._scan.series_shape)
+    def _depth(self) -> np.dtype[np.generic]:
+        if self._settings.complex:
+            return np.dtype(np.complex64)
+        return np.dtype(np.float32) if self.clean is None else self.clean.pixels.dtype
+
+    def _divide(self, together: int) -> None:
+        self._pieces = Pieces(self._scan, self._places, together)
+        self.count = self._pieces.count
+        by_plane = len(self._scan.series) == 1 and self._places[0] == 0 and not self._pieces.joint
+        self.streams = by_plane and self.template.pixels.nbytes > self._memory.store
 
     def calibrate(self) -> None:
-        frame = self._scan.brightest_frame()
-        self._brightest = int(np.ravel_multi_index(frame, self._scan.series_shape))
-        self._receiver = _receiver(self._scan, self._scan.kspace[frame], self._settings)
-        self._gains: dict[int, Array | float] = {}
-        self._typical = self._encode(self._brightest)
+        scan, asked = self._scan, self._settings
+        self._imaging = Imaging(scan, asked, self._automatic)
+        sets = asked.map_sets
+        if sets == "auto":
+            sets = 2 if self._automatic and self._imaging.shows_folding() else 1
+            self.remark = "Took a second set of coil maps." * (sets > 1)
+        if len(scan.maps) > sets:
+            warn(f"{asked.maps} has {len(scan.maps)} sets of maps, and {sets} of them are used.")
+        fitting = self._memory.frames_that_fit(scan, sets, min(scan.coils, asked.virtual_coils))
+        is_open = self._automatic and self.config.terms[0].kind == "auto"
+        is_open &= self.config.algorithm.kind in ("auto", "admm")
+        together = asked.joint_frames
+        if together == "auto":
+            axis, together = joint_axis(scan), 1
+            suited = is_open and not (asked.assume_real or self.config.segment)
+            if suited and axis is not None and _is_undersampled(scan):
+                together = min(scan.series_shape[axis], fitting, _MOST_JOINT_FRAMES)
+        share = asked.data_consistency
+        if share == "auto":
+            share = _DATA_CONSISTENCY if is_open else 0.0
+        self._settings = asked.but(
+            calibration_size=self._imaging.side,
+            map_sets=sets,
+            joint_frames=together,
+            data_consistency=share,
+        )
+        self.config = self.config.but(degradation=self._settings)
+        self._divide(together)
+        self._brightest = self._pieces.holding(scan.brightest)
+        self._kept: dict[int, _Piece] = {}
+
+    def _piece(self, index: int) -> _Piece:
+        """Only the piece last asked for is kept."""
+        if index not in self._kept:
+            self._kept.clear()
+            sets, real = int(self._settings.map_sets), self._settings.assume_real
+            frames = [self._imaging.frame(frame, sets) for frame in self._pieces.frames(index)]
+            frames = [each.with_sets(max(len(other.gain) for other in frames)) for each in frames]
+            sigma = self._imaging.receiver.sigma
+            observation = observe_frames(frames, sigma, real=real, joint=self._pieces.joint)
+            self._kept[index] = _Piece(observation, [frame.gain for frame in frames])
+        return self._kept[index]
 
     def observe(self, index: int) -> Observation:
-        return (self._typical if index == self._brightest else self._encode(index)).observation
+        return self._piece(index).observation
 
     def typical(self) -> Observation:
-        return self._typical.observation
+        return self.observe(self._brightest)
 
     def peak(self, typical: Observation) -> float:
         return robust_peak(magnitudes(typical.observed().astype(np.float64)))
 
+    def solve(
+        self,
+        index: int,
+        observation: Observation,
+        recipe: Recipe,
+        start: Array | None,
+        monitor: Monitor,
+    ) -> Solution:
+        solution = super().solve(index, observation, recipe, start, monitor)
+        share = float(self._settings.data_consistency)
+        if not (share and is_textured(recipe)):
+            return solution
+        residual = observation.data - observation.operator.forward(solution.image)
+        return replace(solution, image=solution.image + share * observation.direct(residual))
+
     def render(self, image: Array, index: int) -> Array:
         scan, real = self._scan, self._settings.assume_real
-        picture = (image[0] if real else to_complex(image)) * self._gain(index)
-        picture = resize_centred(zoom(picture, scan.zoomed or scan.grid), scan.image_shape)
-        return picture if self._settings.complex else picture.real if real else np.abs(picture)
+        pictures = image if real else complex_pictures(image)
+        frames = pictures.swapaxes(0, 1) if self._pieces.joint else [pictures]
+
+        def rendered(sets: Array, gain: Array) -> Array:
+            parts = zoom(np.sum(gain * sets, axis=1), scan.zoomed or scan.grid)
+            first, *others = resize_centred(parts, scan.image_shape)
+            if real:
+                return np.asarray(first.real)
+            size = np.hypot(np.abs(first), np.abs(others[0])) if others else np.abs(first)
+            if not self._settings.complex:
+                return np.asarray(size)
+            return np.asarray(size * np.exp(1j * np.angle(first)) if others else first)
+
+        return self._pieces.to_output(np.stack([*map(rendered, frames, self._piece(index).gains)]))
 
     def embed(self, pixels: Array, index: int) -> Array:
-        scan, gain = self._scan, self._gain(index)
-        picture = zoom(
-            resize_centred(pixels[self.region(index)], scan.zoomed or scan.grid), scan.grid
-        )
-        # The solver's image is nearly real where the maps carry the phase, as a magnitude is.
-        gain = gain if np.iscomplexobj(pixels) else np.abs(gain)
-        image = from_complex(picture / np.where(gain, gain, np.inf))
-        return image[:1] if self._settings.assume_real else image
+        scan, gains = self._scan, self._piece(index).gains
+        frames = self._pieces.from_output(pixels[self.region(index)])
+        frames = zoom(resize_centred(frames, scan.zoomed or scan.grid), scan.grid)
+        pictures = np.zeros((len(gains[0]), *frames.shape), complex)
+        for number, gain in enumerate(each[0, 0] for each in gains):
+            # The solver's image is nearly real where the maps carry the phase, as a magnitude is.
+            gain = gain if np.iscomplexobj(pixels) else np.abs(gain)
+            pictures[0, number] = frames[number] / np.where(gain, gain, np.inf)
+        pictures = pictures if self._pieces.joint else pictures[:, 0]
+        return pictures.real if self._settings.assume_real else as_channels(pictures)
 
     def region(self, index: int) -> Region:
-        region: list[int | slice] = [0] * self.template.pixels.ndim
-        parts: list[int | slice] = [*self._frame(index), *[slice(None)] * len(self._scan.grid)]
-        for place, part in zip(self._places, parts, strict=True):
-            region[place] = part
-        return tuple(region)
+        return self._pieces.region(index)
 
     def measured(self) -> Picture:
-        scan = self._scan
-        kspace = scan.kspace[0] if scan.coils == 1 and not scan.series else scan.kspace
-        if self._writes_bart:
-            places = default_dimensions(scan.series, len(scan.points))
-            if scan.trajectory is not None:
-                places = (*places[: -len(scan.points)], *range(len(scan.points), 0, -1))
-            padded = np.expand_dims(scan.kspace, tuple(range(len(places), max(places) + 1)))
-            kspace = np.moveaxis(padded, range(len(places)), places)
-        return Picture(kspace, _FILLERS[: max(0, kspace.ndim - 2)] + "yx"[-kspace.ndim :])
+        return kspace_picture(self._scan, self._writes_bart)
 
-    def _frame(self, index: int) -> Shape:
-        return tuple(map(int, np.unravel_index(index, self._scan.series_shape)))
 
-    def _gain(self, index: int) -> Array | float:
-        return self._gains[index] if index in self._gains else self._encode(index).gain
-
-    def _encode(self, index: int) -> Encoding:
-        scan, frame = self._scan, self._frame(index)
-        kspace = scan.kspace[frame]
-        trajectory = None if scan.trajectory is None else scan.trajectory_of(frame)
-        measured = kspace.any(axis=0) if scan.sampled is None else scan.sampled[frame]
-        maps = None if scan.maps is None else scan.maps[frame]
-        receiver = self._receiver
-        if not measured.any() or (maps is not None and not maps.any()):
-            # Nothing is known of this image: as one coil that measured zeros, it comes out blank.
-            kspace, measured, maps = np.zeros_like(kspace[:1]), np.ones_like(measured), None
-            receiver = replace(receiver, whitening=np.eye(1))
-        encoding = encode(
-            kspace,
-            Sampling(scan.grid, measured, trajectory),
-            receiver,
-            maps,
-            partial(find_centre, scan, frame),
-            self._settings.assume_real,
-        )
-        self._gains[index] = encoding.gain
-        return encoding
-
-    def _template(self, scan: Scan) -> Picture:
-        spatial = SPATIAL[-len(scan.grid) :]
-        letters = (scan.series if "z" in spatial else scan.series.replace("s", "z")) + spatial
-        fillers = (letter for letter in _FILLERS if letter not in letters)
-        axes = [(next(fillers), 1) for _ in range(max(self._places) + 1)]
-        sizes = scan.series_shape + scan.image_shape
-        for place, letter, size in zip(self._places, letters, sizes, strict=True):
-            axes[place] = (letter, size)
-
-        dtype = np.dtype(np.complex64 if self._settings.complex else np.float32)
-        if self.clean is not None and not self._settings.complex:
-            dtype = self.clean.pixels.dtype
-        pixels = blank([size for _, size in axes], dtype)
-        unit = "mm" if scan.spacing and self.clean is None else None
-        template = Picture(pixels, "".join(a for a, _ in axes), spacing=scan.spacing, unit=unit)
-        return with_pixel_size(template, self.config.pixel_size)
+def _is_undersampled(scan: Scan) -> bool:
+    return scan.trajectory is not None or scan.share < _NEARLY_FULL
 
 
 def _check(config: Config, settings: FourierSettings) -> None:
@@ -158,10 +214,3 @@ def _check(config: Config, settings: FourierSettings) -> None:
         raise InputError("A complex image has no bounds. Leave them out, or add --assume-real.")
     if config.noise == "poisson" or config.fidelity.kind == "poisson":
         raise InputError("K-space holds no photon counts. Use Gaussian noise and the l2 fidelity.")
-
-
-def _receiver(scan: Scan, brightest: Array, settings: FourierSettings) -> Receiver:
-    white = None if scan.noise is None else whitening(scan.noise)
-    matrix, sigma = white or (np.eye(scan.coils), None)
-    reference = strongest_combinations(covariance(brightest), 1)[0]
-    return Receiver(matrix, reference, sigma, settings.virtual_coils)

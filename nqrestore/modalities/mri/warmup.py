@@ -22,4 +22,6 @@ def jobs() -> Iterator[dict[str, Any]]:
     head = (np.hypot(y, x) < 12) * (2 + np.sin(y * x / 20))
     coils = np.stack([head * np.exp(-((x - at) ** 2) / 500 + 0.002j * at * y) for at in (-9, 0, 9)])
     kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(coils, (1, 2))), (1, 2))
-    yield {"input": kspace, "degradation": {"kind": "fourier", "sampled": "regular:2,center=16"}}
+    fourier = {"kind": "fourier", "sampled": "regular:2,center=16"}
+    yield {"input": kspace, "degradation": fourier}
+    yield {"input": np.stack([kspace, 0.9 * kspace]), "axes": "tcyx", "degradation": fourier}

@@ -95,8 +95,10 @@ _COUNTS = (
     "number_of_samples active_channels discard_pre discard_post center_sample encoding_space_ref "
     "trajectory_dimensions"
 )
+_INDEX = [*((name, "u2") for name in _COUNTERS.split()), ("user", "u2", 8)]
 _HEAD = np.dtype(
-    [("flags", "u8"), ("sample_time_us", "f4"), ("idx", [(n, "u2") for n in _COUNTERS.split()])]
+    [("flags", "u8"), ("sample_time_us", "f4"), ("idx", _INDEX)]
+    + [(name, "f4", 3) for name in ("position", "read_dir", "phase_dir", "slice_dir")]
     + [(name, "u2") for name in _COUNTS.split()]
 )
 _FLOATS = h5py.vlen_dtype(np.float32)
@@ -109,9 +111,13 @@ def readout(samples, line=0, flags=(), positions=None, **fields):
     head["trajectory_dimensions"] = 0 if positions is None else positions.shape[1]
     defaults = {"center_sample": samples.shape[1] // 2, "sample_time_us": 5}
     for name, value in (defaults | {"kspace_encode_step_1": line} | fields).items():
-        (head["idx"] if name in _COUNTERS.split() else head)[name] = value
+        (head["idx"] if name in head["idx"].dtype.names else head)[name] = value
     positions = np.ravel([] if positions is None else positions).astype(np.float32)
     return head, positions, np.ascontiguousarray(samples, np.complex64).view(np.float32).ravel()
+
+
+def lines(kspace, **fields):
+    return [readout(kspace[:, y], y, **fields) for y in range(kspace.shape[1])]
 
 
 def write_ismrmrd(path, xml, readouts):

@@ -17,6 +17,7 @@ from tests.modalities.mri.scans import (
     direct,
     error,
     header,
+    lines,
     lopsided,
     radial,
     readout,
@@ -32,10 +33,6 @@ COILS_LAST = np.moveaxis(KSPACE, 0, -1)
 ROWS, COLUMNS = IMAGE.shape
 PLAIN = header((COLUMNS, ROWS, 1), (COLUMNS, ROWS, 1))
 CLOSE = 0.01
-
-
-def lines(kspace=KSPACE, **fields):
-    return [readout(kspace[:, y], y, **fields) for y in range(kspace.shape[1])]
 
 
 @pytest.mark.parametrize("shape", [(ROWS, COLUMNS, 1, 4), (1, ROWS, COLUMNS, 4)])
@@ -145,7 +142,7 @@ def test_ismrmrd_partial_echo_and_zero_filling(tmp_path):
 
 def test_separate_calibration_lines_make_maps_but_no_image(tmp_path):
     other = coil_kspace(7.0 * (IMAGE > 0))
-    readouts = lines()[::2] + lines(other, flags=[20])[8:25]
+    readouts = lines(KSPACE)[::2] + lines(other, flags=[20])[8:25]
     result = nqrestore.mri(write_ismrmrd(tmp_path / "k.h5", PLAIN, readouts), weight=1e-4)
     assert error(result.image, IMAGE) < 0.05
 
@@ -171,14 +168,8 @@ def test_ismrmrd_trajectory_with_density_weights(tmp_path):
     assert error(direct(write_ismrmrd(tmp_path / "k.h5", xml, readouts)), image) < 0.15
 
 
-def test_ismrmrd_line_outside_the_matrix(tmp_path):
-    path = write_ismrmrd(tmp_path / "k.h5", PLAIN, [*lines(), readout(KSPACE[:, 0], 90)])
-    with pytest.raises(InputError, match="outside its encoded matrix"):
-        direct(path)
-
-
 def test_description(tmp_path):
-    described = describe_mri(write_ismrmrd(tmp_path / "k.h5", PLAIN, lines()[3:]))
+    described = describe_mri(write_ismrmrd(tmp_path / "k.h5", PLAIN, lines(KSPACE)[3:]))
     assert (described["coils"], described["image"]) == ("4", "33 x 40")
     assert "90.9%" in described["sampling"]
     np.save(tmp_path / "picture.npy", IMAGE)

@@ -61,10 +61,10 @@ def test_bart_reads_our_image_and_we_read_its_maps(shell):
     assert float(shell("bart nrmse theirs ours").stdout) < 1e-4
 
 
-def test_a_real_brain_is_well_above_zero_filling(real_data):
-    from benchmarks.mri import Brain
+@pytest.mark.parametrize(("name", "bart"), [("espirit_full", 34.8), ("brain_alias_8ch", 35.3)])
+def test_real_brains_are_above_bart_at_its_best_weight(real_data, name, bart):
+    from benchmarks.mri_scans import load_scan
 
-    brain = Brain(real_data)
-    result = nqrestore.mri(brain.path, sampled="regular:4,center=20", log=False)
-    # BART's l1-wavelet reaches 34.3 dB at its best weight, and zero filling 23.3.
-    assert brain.psnr(result.image) > 34.6
+    scan = load_scan(real_data, name)
+    result = nqrestore.mri(scan.kspace, sampled="regular:4,center=24", log=False, fast=True)
+    assert scan.psnr(result.image) > bart + 0.5

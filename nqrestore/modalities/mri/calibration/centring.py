@@ -23,7 +23,7 @@ def central_share(kspace: Array) -> float:
     """
     power, shares = _power(kspace), [1.0]
     for axis, size in enumerate(power.shape):
-        if size >= _SHORTEST_AXIS:
+        if size >= _SHORTEST_AXIS and power.any():
             middle = np.moveaxis(power, axis, 0)[central((size,), (size // 2,))]
             shares.append(float(middle.sum() / power.sum()))
     return min(shares)

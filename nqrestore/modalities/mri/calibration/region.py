@@ -11,8 +11,14 @@ from nqrestore.modalities.mri.operators.fourier import central, centred_fft, res
 from nqrestore.modalities.mri.operators.nufft import NonCartesianFourier
 from nqrestore.solvers.linear import conjugate_gradients
 
-_LARGEST_REGION = 24
+#: The side of the calibration region, unless the data calls for another.
+USUAL_SIDE = 24
 _SMALLEST_REGION = 12
+# A strong phase spreads the signal in k-space. The side is then this many times the radius that
+# holds half of the energy, up to a limit. Fitted to one spiral scan.
+_SIDE_PER_RADIUS, _LARGEST_SIDE = 5, 64
+# Along a trajectory it ends where a cell has no sample this near, but not below this side.
+_WIDEST_GAP, _SPARSE_SIDE = 0.8, 14
 _EXACT_FOLD = 0.9
 _COMPLETION_PATCH = 5
 _COMPLETION_ROUNDS = 60
@@ -30,12 +36,36 @@ def measured_points(kspace: Array) -> Array:
     return np.asarray(kspace.any(axis=0))
 
 
-def calibration_region(sampled: Array) -> Shape:
+def suited_side(samples: Array, cells: Array, sigma: float) -> int:
+    """The side of the calibration region for (coil, sample) data at (sample, axis) cells."""
+    if cells.shape[1] != 2:
+        return USUAL_SIDE
+    rings = np.linalg.norm(cells, axis=1).astype(int)
+    sizes = np.abs(samples).astype(float)
+    # Twice the noise's power, so that an error in it cannot add up over the many outer rings.
+    excess = np.bincount(rings, np.mean(sizes**2, axis=0) - 4 * sigma**2).clip(0)
+    energies = np.cumsum(excess / np.bincount(rings).clip(1) * (np.arange(len(excess)) + 0.5))
+    wanted = _SIDE_PER_RADIUS * int(np.searchsorted(energies, energies[-1] / 2))
+    return min(wanted, _LARGEST_SIDE) if wanted > 1.5 * USUAL_SIDE else USUAL_SIDE
+
+
+def covered_side(cells: Array, side: int) -> int:
+    """The side, or less if a trajectory's (..., axis) cells leave gaps within it."""
+    from scipy.spatial import KDTree
+
+    rank = cells.shape[-1]
+    grid = np.indices((side,) * rank).reshape(rank, -1).T - side // 2
+    near = cells[(np.abs(cells) <= side).all(axis=-1)]
+    radii, gaps = np.linalg.norm(grid, axis=1), KDTree(near).query(grid)[0]
+    return int(np.clip(2 * radii[gaps > _WIDEST_GAP].min(initial=side), _SPARSE_SIDE, side))
+
+
+def calibration_region(sampled: Array, side: int = USUAL_SIDE) -> Shape:
     """The size of the fully sampled block around the centre, grown evenly on all axes."""
     region = [1] * sampled.ndim
     if not sampled[central(sampled.shape, tuple(region))].all():
         return (0,) * sampled.ndim
-    for _ in range(_LARGEST_REGION - 1):
+    for _ in range(side - 1):
         for axis, size in enumerate(sampled.shape):
             region[axis] += 1
             if region[axis] > size or not sampled[central(sampled.shape, tuple(region))].all():
@@ -43,11 +73,13 @@ def calibration_region(sampled: Array) -> Shape:
     return tuple(region)
 
 
-def measured_centre(kspace: Array) -> Array | None:
+def measured_centre(kspace: Array, side: int) -> Array | None:
     """The calibration region of (coil, *grid) k-space, unless it is too small for ESPIRiT."""
     grid = kspace.shape[1:]
-    region = calibration_region(measured_points(kspace))
-    if any(size < min(_SMALLEST_REGION, full) for size, full in zip(region, grid, strict=True)):
+    region = calibration_region(measured_points(kspace), side)
+    if any(
+        size < min(_SMALLEST_REGION, side, full) for size, full in zip(region, grid, strict=True)
+    ):
         return None
     return resize_centred(kspace, region)
 
@@ -61,7 +93,7 @@ def is_lattice(sampled: Array) -> bool:
 def completed_centre(known: Array) -> Array:
     """A central block with its gaps filled so that its patches have low rank (Shin's SAKE)."""
     region, peak, sampled = known.shape[1:], np.abs(known).max(), measured_points(known)
-    kept = tuple(min(size, _LARGEST_REGION) for size in region)
+    kept = tuple(min(size, USUAL_SIDE) for size in region)
     if not peak or is_lattice(sampled):
         return resize_centred(known, kept)
     known = (known / peak).astype(np.complex64)
@@ -96,12 +128,17 @@ def _add_patches(patches: Array, region: Shape) -> Array:
     return block
 
 
-def fitted_centre(samples: Array, frequencies: Array, shape: Shape) -> Array:
+def fitted_side(side: int) -> int:
+    """That of the block of k-space that a calibration region is worked out from."""
+    return max(side, USUAL_SIDE) + _FIT_MARGIN
+
+
+def fitted_centre(samples: Array, frequencies: Array, shape: Shape, side: int) -> Array:
     """From (coil, sample) data along a trajectory, by a small least-squares image for each coil."""
-    coarse = tuple(min(size, _LARGEST_REGION + _FIT_MARGIN) for size in shape)
+    coarse = tuple(min(size, fitted_side(side)) for size in shape)
     zoomed = frequencies * np.divide(shape, coarse)
     near = (np.abs(zoomed) <= np.pi).all(axis=1)
-    region = tuple(min(size, _LARGEST_REGION) for size in shape)
+    region = tuple(min(size, side) for size in shape)
     if not samples[:, near].any():
         return np.zeros((len(samples), *region), samples.dtype)
     operator = NonCartesianFourier(zoomed[near], coarse)

@@ -12,9 +12,10 @@ from nqrestore.kernels.arrays import Array, Shape
 EDGES = {"cycles-per-pixel": 0.5, "radians": math.pi, "cycles-per-image": None}
 # Measured trajectories overshoot the edge a little.
 _OVERSHOOT = 1.04
-_SMALLEST_SIZE, _LARGEST_SIZE = 16, 1024
 _EMPTY_SHARE = 0.005
-_OPTIONS = "--trajectory-unit cycles-per-pixel (to 0.5), radians (to pi) or cycles-per-image"
+_OPTIONS = (
+    "--trajectory-unit cycles-per-pixel (to 0.5), radians (to pi), cycles-per-image or per-metre"
+)
 
 
 def detect_unit(trajectory: Array) -> str:
@@ -31,29 +32,37 @@ def detect_unit(trajectory: Array) -> str:
     )
 
 
-def spanned_shape(trajectory: Array) -> Shape:
-    """The grid that a (*points, axis) trajectory in cycles per image spans."""
+def reaches(trajectory: Array) -> Array:
+    """How far a (*points, axis) trajectory goes along each axis."""
     reach = np.abs(trajectory).reshape(-1, trajectory.shape[-1]).max(axis=0)
     # Spokes and spirals need not end on every axis.
     reach[reach > 0.8 * reach.max()] = reach.max()
-    return tuple(2 * math.ceil(each - 1e-3) for each in reach)
+    return np.asarray(reach, float)
 
 
-def resolved_shape(trajectory: Array, unit: str, kspace: Array) -> Shape:
-    """The grid for a unit that hides its size, given the (coil, *points) samples.
+def spanned_shape(trajectory: Array) -> Shape:
+    """The grid that a trajectory in cycles per image spans."""
+    return tuple(2 * math.ceil(each - 1e-3) for each in reaches(trajectory))
 
-    A readout crosses one cell of the grid at each step, or half a cell if it is oversampled.
+
+def resolved_size(trajectory: Array, unit: str, kspace: Array) -> int:
+    """A guess at the side of the grid for a unit that hides it, given (coil, *points) samples.
+
+    A readout mostly crosses one cell of the grid at each step, or half if it is oversampled.
     """
-    step, axis = _readout(trajectory)
+    step, axis = readout_step(trajectory)
     size = 2 * round((EDGES[unit] or 0) / step) if step else 0
-    if size and _is_oversampled(np.moveaxis(kspace, axis + 1, -1)):
-        size //= 2
-    if not _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
-        raise InputError(f"A trajectory in {unit} does not show the image's size. Give --size.")
-    return (size,) * int(trajectory.shape[-1])
+    return size // 2 if size and _is_oversampled(np.moveaxis(kspace, axis + 1, -1)) else size
 
 
-def _readout(trajectory: Array) -> tuple[float, int]:
+def has_straight_readouts(trajectory: Array) -> bool:
+    """Whether it is made of spokes or blades, whose step is set by the field of view."""
+    steps = np.diff(np.moveaxis(trajectory, readout_step(trajectory)[1], 0), axis=0)
+    bends = np.linalg.norm(np.diff(steps, axis=0), axis=-1)
+    return bool(bends.size and np.median(bends) <= 1e-3 * np.median(np.linalg.norm(steps, axis=-1)))
+
+
+def readout_step(trajectory: Array) -> tuple[float, int]:
     """The distance between samples along the axis where it is most even, and that axis."""
     found = [(math.inf, 0.0, 0)]
     for axis, count in enumerate(trajectory.shape[:-1]):

@@ -1,17 +1,19 @@
 """Samples of an image's Fourier transform, seen through one or several coils.
 
 The transform is unitary, and both the image and k-space are centred at N // 2. Data holds only the
-measured samples, as (coil, sample).
+measured samples, as (coil, sample). With several sets of coil maps there is a picture for each set,
+and an image's channels are their real parts followed by their imaginary parts.
 """
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from nqrestore.kernels.arrays import Array, Shape, to_complex, with_precision
+from nqrestore.kernels.arrays import Array, Shape, with_precision
 from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, Waves, fft_workers
@@ -47,8 +49,20 @@ def resize_centred(array: Array, shape: Shape) -> Array:
     return result
 
 
+def complex_pictures(image: Array) -> Array:
+    """The (set, *spatial) complex pictures that an image's channels stand for."""
+    count = len(image) // 2
+    pictures = np.empty((count, *image.shape[1:]), np.result_type(image.dtype, np.complex64))
+    pictures.real, pictures.imag = image[:count], image[count:]
+    return pictures
+
+
+def as_channels(pictures: Array) -> Array:
+    return np.concatenate([pictures.real, pictures.imag])
+
+
 class ComplexWaves(Basis):
-    """The FFT of the complex picture that two channels stand for."""
+    """The FFT of the complex pictures that the channels stand for."""
 
     periodic = True
 
@@ -59,23 +73,36 @@ class ComplexWaves(Basis):
         return np.ix_(*(2 * np.pi * fft.fftfreq(size) for size in self.shape))
 
     def analyse(self, image: Array) -> Array:
-        picture = to_complex(image)[np.newaxis]
+        picture = complex_pictures(image)
         workers = fft_workers(picture)
         return np.asarray(fft.fftn(picture, axes=self.axes, overwrite_x=True, workers=workers))
 
     def synthesise(self, coefficients: Array) -> Array:
         workers = fft_workers(coefficients)
         picture = fft.ifftn(coefficients, axes=self.axes, overwrite_x=True, workers=workers)
-        return np.concatenate([picture.real, picture.imag])
+        return as_channels(picture)
 
 
 @kernel
-def _combine(start: int, stop: int, maps: Array, coils: Array, total: Array) -> None:
-    part = total[start:stop]
-    for coil in range(maps.shape[0]):
-        sensitivity, picture = maps[coil, start:stop], coils[coil, start:stop]
-        for i in range(part.size):
-            part[i] += sensitivity[i].conjugate() * picture[i]
+def _distribute(start: int, stop: int, maps: Array, pictures: Array, coils: Array) -> None:
+    for coil in range(maps.shape[1]):
+        part = coils[coil, start:stop]
+        part[:] = 0
+        for member in range(maps.shape[0]):
+            sensitivity, picture = maps[member, coil, start:stop], pictures[member, start:stop]
+            for i in range(part.size):
+                part[i] += sensitivity[i] * picture[i]
+
+
+@kernel
+def _combine(start: int, stop: int, maps: Array, coils: Array, pictures: Array) -> None:
+    for member in range(maps.shape[0]):
+        part = pictures[member, start:stop]
+        part[:] = 0
+        for coil in range(maps.shape[1]):
+            sensitivity, picture = maps[member, coil, start:stop], coils[coil, start:stop]
+            for i in range(part.size):
+                part[i] += sensitivity[i].conjugate() * picture[i]
 
 
 class CoilEncoding(Operator):
@@ -85,13 +112,15 @@ class CoilEncoding(Operator):
     frequencies: Array
 
     def __init__(self, shape: Shape, samples: int, maps: Array | None, real: bool) -> None:
-        if maps is not None and maps.shape[1:] != shape:
+        """`maps` is ([set,] coil, *spatial)."""
+        if maps is not None and shape not in (maps.shape[1:], maps.shape[2:]):
             raise ValueError(f"maps of shape {maps.shape} do not fit an image of shape {shape}")
-        #: (coil, *spatial); None is one coil that sees every pixel alike.
-        self.maps = maps
+        #: (set, coil, *spatial); None is one coil that sees every pixel alike.
+        self.maps = None if maps is None else maps.reshape(-1, *maps.shape[-len(shape) - 1 :])
+        sets, coils = (1, 1) if self.maps is None else self.maps.shape[:2]
         self.real = real
-        self.image_shape = (1 if real else 2, *shape)
-        self.data_shape = (1 if maps is None else len(maps), samples)
+        self.image_shape = (sets if real else 2 * sets, *shape)
+        self.data_shape = (coils, samples)
         self._axes = tuple(range(1, len(shape) + 1))
         self._maps_by_type: dict[np.dtype[np.generic], Array] = {}
 
@@ -113,10 +142,16 @@ class CoilEncoding(Operator):
         """The diagonal of K'K among complex waves: the sampling density, blurred by the coils."""
         density = self._density()
         if self.maps is not None:
-            power = np.sum(np.abs(fft.fftn(self.maps, axes=self._axes)) ** 2, axis=0)
+            power = np.sum(np.abs(fft.fftn(self.maps[0], axes=self._axes)) ** 2, axis=0)
             blurred = fft.ifftn(fft.fftn(density) * fft.fftn(power).conj())
             density = blurred.real / density.size**2
         return np.maximum(density, 0).astype(np.float32)
+
+    @cached_property
+    def power(self) -> Array:
+        """How strongly the coils see each pixel of each set."""
+        assert self.maps is not None
+        return np.asarray(np.linalg.norm(self.maps, axis=1) ** 2)
 
     @abstractmethod
     def only(self, kept: Array) -> "CoilEncoding":
@@ -129,26 +164,28 @@ class CoilEncoding(Operator):
     def _match(self) -> Match:
         return Match.ROUGH
 
-    def _maps_like(self, array: Array) -> Array:
+    def _mixed(self, mixing: Callable[..., None], pictures: Array, count: int) -> Array:
+        """`count` pictures from others, by a kernel that takes the maps."""
         assert self.maps is not None
-        if array.dtype not in self._maps_by_type:
-            self._maps_by_type[array.dtype] = np.ascontiguousarray(self.maps, array.dtype)
-        return self._maps_by_type[array.dtype]
+        if pictures.dtype not in self._maps_by_type:
+            flat = self.maps.reshape(*self.maps.shape[:2], -1)
+            self._maps_by_type[pictures.dtype] = np.ascontiguousarray(flat, pictures.dtype)
+        maps = self._maps_by_type[pictures.dtype]
+        given = np.ascontiguousarray(pictures).reshape(len(pictures), -1)
+        mixed = np.empty((count, given.shape[1]), pictures.dtype)
+        spread(mixing, given.shape[1], maps[..., 0].size, maps, given, mixed)
+        return mixed.reshape(count, *pictures.shape[1:])
 
     def _coil_images(self, image: Array) -> Array:
-        picture = image[0] + np.complex64(0) if self.real else to_complex(image)
-        return picture[np.newaxis] if self.maps is None else self._maps_like(picture) * picture
+        pictures = image + np.complex64(0) if self.real else complex_pictures(image)
+        if self.maps is None:
+            return pictures
+        return self._mixed(_distribute, pictures, self.data_shape[0])
 
     def _combined(self, coils: Array) -> Array:
         """The adjoint of `_coil_images`."""
-        if self.maps is None:
-            picture = coils[0]
-        else:
-            picture = np.zeros(self.image_shape[1:], coils.dtype)
-            flat = (len(coils), -1)
-            maps, coils = self._maps_like(coils).reshape(flat), np.ascontiguousarray(coils)
-            spread(_combine, picture.size, len(coils), maps, coils.reshape(flat), picture.ravel())
-        return np.stack([picture.real] if self.real else [picture.real, picture.imag])
+        pictures = coils if self.maps is None else self._mixed(_combine, coils, len(self.maps))
+        return np.ascontiguousarray(pictures.real) if self.real else as_channels(pictures)
 
 
 class CartesianFourier(CoilEncoding):

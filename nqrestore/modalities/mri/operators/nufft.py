@@ -19,7 +19,7 @@ _DENSITY_ROUNDS = 6
 
 
 class _Transforms:
-    """Sums of waves between a centred grid and some frequencies, planned on first use."""
+    """Non-uniform FFTs between a centred grid and some frequencies, planned on first use."""
 
     def __init__(self, frequencies: Array, shape: Shape, count: int) -> None:
         self._frequencies, self._shape, self._count = frequencies, shape, count

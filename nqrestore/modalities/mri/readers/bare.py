@@ -1,12 +1,14 @@
 """K-space in an array that says nothing about its axes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nqrestore.errors import InputError, warn
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.picture import SPATIAL
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.modalities.mri.readers.scan import Scan
+from nqrestore.modalities.mri.scan import Frames, Scan
 
 _DEFAULT_AXES = {1: "x", 2: "yx", 3: "cyx", 4: "scyx"}
 # An axis this short, after two that are much longer, counts coils rather than columns.
@@ -20,15 +22,16 @@ def with_complex_values(array: Array) -> Array:
     return array
 
 
-def scan_from_array(array: Array, axes: str | None, title: str) -> Scan:
+def scan_from_array(view: Callable[[], Array], axes: str | None, title: str) -> Scan:
     """c counts coils; x, y and z are the points of k-space; other letters count images."""
-    axes = _checked(axes, array.shape) if axes else _guess(array.shape)
-    if "c" not in axes:
-        array, axes = array[np.newaxis], "c" + axes
+    axes = _checked(axes, view().shape) if axes else _guess(view().shape)
+    missing = () if "c" in axes else (0,)
+    axes = "c" * len(missing) + axes
     series = "".join(letter for letter in axes if letter not in SPATIAL + "c")
     order = series + "c" + "".join(letter for letter in axes if letter in SPATIAL)
-    kspace = array.transpose([axes.index(letter) for letter in order])
-    return Scan(title, np.ascontiguousarray(kspace), series)
+    places = [axes.index(letter) for letter in order]
+    kspace = Frames.of(lambda: np.expand_dims(view(), missing).transpose(places), len(series))
+    return Scan(title, kspace, series)
 
 
 def possible_layouts(shape: Shape) -> dict[str, Shape]:

@@ -1,14 +1,16 @@
 """K-space, maps and trajectories in BART files, where an axis's position gives its meaning."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from nqrestore.errors import InputError, warn
+from nqrestore.errors import InputError
 from nqrestore.formats.cfl import DIMENSIONS, read_all_dimensions
 from nqrestore.formats.limits import describe_shape
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.modalities.mri.readers.scan import Scan
+from nqrestore.modalities.mri.scan import Frames, Scan
 
 _SPATIAL = (0, 1, 2)
 _COIL = 3
@@ -20,15 +22,16 @@ _SERIES |= {_MAP_SET: "m", 13: "s"}
 
 def read_bart(path: Path, along_trajectory: bool) -> Scan:
     """K-space on a grid, or as (1, sample, spoke, coil) along a trajectory."""
-    array = read_all_dimensions(path)
-    series = tuple(axis for axis in _SERIES if array.shape[axis] > 1)
-    points = tuple(axis for axis in _SPATIAL if array.shape[axis] > 1) or (0,)
-    letters = "".join(_SERIES[axis] for axis in series)
-    if along_trajectory:
-        kspace = _keep(array, (*series, _COIL, *points[::-1]))
-        return Scan("BART", kspace, letters, bart_dimensions=series + _SPATIAL)
-    kspace = _keep(array, (*series, _COIL, *points))
-    return Scan("BART", kspace, letters, bart_dimensions=series + points)
+    shape = read_all_dimensions(path, mapped=True).shape
+    series = tuple(axis for axis in _SERIES if shape[axis] > 1)
+    points = tuple(axis for axis in _SPATIAL if shape[axis] > 1) or (0,)
+    axes = (*series, _COIL, *(points[::-1] if along_trajectory else points))
+    return Scan(
+        "BART",
+        Frames.of(lambda: _keep(read_all_dimensions(path, mapped=True), axes), len(series)),
+        "".join(_SERIES[axis] for axis in series),
+        bart_dimensions=series + (_SPATIAL if along_trajectory else points),
+    )
 
 
 def default_dimensions(series: str, rank: int) -> Shape:
@@ -40,13 +43,15 @@ def default_dimensions(series: str, rank: int) -> Shape:
     return (*(places.get(letter) or next(spare) for letter in series), _COIL, *_SPATIAL[:rank])
 
 
-def read_bart_maps(path: Path) -> Array:
-    """The first set of maps, laid out like k-space."""
-    array = read_all_dimensions(path)
-    if array.shape[_MAP_SET] > 1:
-        warn(f"{path} has {array.shape[_MAP_SET]} sets of maps. Only the first is used.")
-    array = array.take([0], _MAP_SET)
-    return _keep(array, (*_SERIES, _COIL, *_SPATIAL)).squeeze()
+def bart_map_sets(path: Path) -> list[Callable[[], Array]]:
+    """For each set of maps, what gives a view of it that is laid out like k-space."""
+
+    def view(member: int) -> Array:
+        array = read_all_dimensions(path, mapped=True)[:, :, :, :, member : member + 1]
+        return _keep(array, (*_SERIES, _COIL, *_SPATIAL)).squeeze()
+
+    count = read_all_dimensions(path, mapped=True).shape[_MAP_SET]
+    return [partial(view, member) for member in range(count)]
 
 
 def read_bart_trajectory(path: Path, series: str) -> Array:
@@ -65,4 +70,4 @@ def _keep(array: Array, axes: Shape) -> Array:
     shape = tuple(array.shape[axis] for axis in axes)
     if np.prod(shape) != array.size:
         raise InputError(f"Cannot place the axes of a {describe_shape(array.shape)} BART array.")
-    return np.ascontiguousarray(np.moveaxis(array, axes, range(len(axes))).reshape(shape))
+    return np.moveaxis(array, axes, range(len(axes))).reshape(shape)
