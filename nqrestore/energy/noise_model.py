@@ -58,6 +58,13 @@ class NoiseModel(Section):
     def finest_level(self) -> float:
         return self._level(0)
 
+    @property
+    def unevenness(self) -> float:
+        """From 0 for white noise towards 1, as its level varies with brightness or frequency."""
+        variances = self.variance or (1.0,)
+        flatness = (min(variances) / max(variances)) ** 0.5 * self.finest_level / self.leading_level
+        return float(1 - min(flatness, 1))
+
     def _level(self, octave: int) -> float:
         squares = [row[octave] ** 2 for row in self.spectrum] or [1.0]
         return float((sum(squares) / len(squares)) ** 0.5)

@@ -22,12 +22,16 @@ Data = TypeVar("Data", bound=Observation)
 _STEPS = 24
 # The side of the window over which the data is averaged to look its variance up.
 _WINDOW = 5
+# Uneven noise strays above its model here and there, and noise that is left costs more than detail
+# that is lost; so it counts as up to this much stronger. Fitted on four fluorescence pictures.
+_MARGIN = 0.15
 
 
 class VarianceStabiliser:
     """The integral of 1 / sqrt(variance), which for photon noise is Anscombe's transform."""
 
     def __init__(self, brightness: Array, variance: Array) -> None:
+        self._knots = brightness, variance
         places = np.linspace(0, len(brightness) - 1, _STEPS * (len(brightness) - 1) + 1)
         values = np.interp(places, range(len(brightness)), brightness)
         far = 1e6 * max(np.ptp(brightness), 1)
@@ -35,6 +39,9 @@ class VarianceStabiliser:
         middles = np.interp((self._values[1:] + self._values[:-1]) / 2, brightness, variance)
         stable = np.r_[0, np.cumsum(np.diff(self._values) / np.sqrt(middles))]
         self._stable = stable - stable[1] + values[0]
+
+    def variance(self, image: Array) -> Array:
+        return np.asarray(np.interp(image, *self._knots), image.dtype)
 
     def forward(self, image: Array) -> Array:
         return np.asarray(np.interp(image, self._values, self._stable), image.dtype)
@@ -56,7 +63,7 @@ class Stabilised(Generic[Data]):
         self._mixing = np.eye(len(observation.data))
         self._is_light = np.isrealobj(observation.data) and bool(observation.data.min() >= 0)
         self._varies = bool(model.variance) or recipe.fidelity.kind == "poisson"
-        sigma = float(recipe.sigma) * model.leading_level
+        sigma = float(recipe.sigma) * model.leading_level * (1 + _MARGIN * model.unevenness)
         #: The two under which any solver, and any trial, can take the job as it is.
         self.observation = observation
         self.recipe = replace(recipe, sigma=sigma, noise_model=None, spectrum=model)
@@ -99,7 +106,7 @@ class Stabilised(Generic[Data]):
         """A stabilised solution in the data's own units, with the data's total light."""
         image = mixed(np.linalg.inv(self._mixing), image)
         if self._curve:
-            image = self._unbiased(image, self._curve.inverse(image))
+            image = self._unbiased(self._curve, image)
         low, high = self._outer.bounds or (0.0 if self._is_light else None, None)
         if self._varies and self._is_light:
             image = self._with_all_light(np.maximum(image, 0))
@@ -107,11 +114,14 @@ class Stabilised(Generic[Data]):
             image = np.maximum(image, low / self._outer.scale)
         return image if high is None else np.minimum(image, high / self._outer.scale)
 
-    def _unbiased(self, stable: Array, image: Array) -> Array:
-        """Add the mean residual of the pixels that are about as bright, a noise level either way.
+    def _unbiased(self, curve: VarianceStabiliser, stable: Array) -> Array:
+        """The inverse transform, which is convex and would lose light by Jensen's inequality.
 
-        The transform is concave, so its inverse alone would lose light.
+        That loss is the mean of what its tangent misses, among pixels that are about as bright.
         """
+        image = curve.inverse(stable)
+        slopes = np.sqrt(curve.variance(image))
+        missed = self._given.data - image - slopes * (curve.forward(self._given.data) - stable)
         places = (stable - stable.min()) / max(self.recipe.noise_level, np.ptp(stable) / 64, 1e-30)
         below, share = np.divmod(places.ravel(), 1)
         below, known = below.astype(np.intp), known_samples(self._given).ravel()
@@ -121,7 +131,7 @@ class Stabilised(Generic[Data]):
             upper = np.bincount(below + 1, share * values, count)
             return upper + np.bincount(below, (1 - share) * values, count)
 
-        biases = gathered(known * (self._given.data - image).ravel()) / (gathered(known) + 1e-6)
+        biases = gathered(known * missed.ravel()) / (gathered(known) + 1e-6)
         return np.asarray(image + np.interp(places, range(count), biases), image.dtype)
 
     def _with_all_light(self, image: Array) -> Array:

@@ -18,6 +18,8 @@ BUDGET = 6e8
 _LOCAL_COST, _PATCH_COST, _REFIT_COST = 200, 800, 1000
 # A search of fewer trials brackets no minimum.
 _FEWEST_TRIALS = 3
+# The share of an error that a search for the weight may hope to save: about half a decibel.
+_HOPE = 0.12
 
 
 class Estimator(Protocol):
@@ -38,8 +40,8 @@ class Candidate:
 
     def beats(self, own: Error, rival: Error) -> bool:
         gains = rival.parts - own.parts
-        doubt = float(np.std(gains, ddof=1)) / math.sqrt(gains.size)
-        return bool(gains.mean() > self.confidence * doubt + self.margin * rival.noise)
+        standard_error = float(np.std(gains, ddof=1)) / math.sqrt(gains.size)
+        return bool(gains.mean() > self.confidence * standard_error + self.margin * rival.noise)
 
 
 class Selection:
@@ -61,8 +63,11 @@ class Selection:
             if self._spent + owed + self._cost(candidate.recipe) > BUDGET:
                 continue
             least = least or self._error(best.recipe)
-            candidate = self._searched(candidate)
-            if candidate.beats(error := self._error(candidate.recipe), least):
+            error = self._error(candidate.recipe)
+            if any(candidate.searched) and _is_within_reach(error, least):
+                candidate = self._searched(candidate)
+                error = self._error(candidate.recipe)
+            if candidate.beats(error, least):
                 best, least = candidate, error
         return Choice(best.recipe, best.reason)
 
@@ -94,3 +99,8 @@ class Selection:
         patches = any(term.kind == "lq-nonlocal" for term in recipe.terms)
         cost = _PATCH_COST if patches else _LOCAL_COST
         return self._unknowns * (cost + _REFIT_COST * (recipe.refit == "edges"))
+
+
+def _is_within_reach(own: Error, rival: Error) -> bool:
+    """Stein's estimate is off by a constant, but a third or so of an error is noise that passed."""
+    return own.value - rival.value < _HOPE * (3 * rival.noise or rival.value)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm
 from nqrestore.modalities.pictures.crops import busy_window
 from nqrestore.modalities.pictures.observe import Pixels
@@ -26,6 +27,9 @@ _LEAST_ERROR = "least estimated error"
 # Fitted on scikit-image's photographs, Set12 and two of Levin's scenes.
 _DENOISING, _DEBLURRING, _FILLING = 0.55, 0.33, 0.4
 _SCALES = 3
+# An inexact PSF rings, and ringing has a low rank. So TV joins in, with up to this share of its own
+# weight. Fitted on two of Levin's scenes.
+_TV_SHARE = 0.7
 # A cartoon's false edges look like real structure, so it must win by this many standard errors,
 # and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
@@ -69,9 +73,11 @@ def with_patches(observation: Pixels, recipe: Recipe) -> Recipe:
         observation.plain and known_samples(observation).mean() > 0.999 and not recipe.has_outliers
     )
     threshold = _DENOISING if seen else _DEBLURRING if observation.blurred else _FILLING
-    return nonlocal_recipe(
-        observation, recipe, noise_for_patches(recipe), threshold, scales=_SCALES
-    )
+    noise, tv_share = recipe.spectrum or NoiseModel(), 0.0
+    if observation.blurred and len(recipe.terms) == 1:
+        tv_share = _TV_SHARE * max(1 - noise.finest_level / noise.leading_level, 0)
+    level = noise_for_patches(recipe)
+    return nonlocal_recipe(observation, recipe, level, threshold, tv_share, _SCALES)
 
 
 def flat_model_for(observation: Pixels, recipe: Recipe) -> Recipe | None:

@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.kernels.arrays import Array
+from nqrestore.solvers.stabilising import VarianceStabiliser
 from nqrestore.tuning.noise.patches import Patches, sample_patches
 
 _PATCHES, _BANDS, _FEWEST = 16_000, 10, 8
 # The relative error of a band's variance: at best, and for each factor of e by which its patches
 # hold more of the scene than the purest band's do. Fitted on Set12 and half of BSD68.
 _LEAST_ERROR, _SCENE_ERROR = 0.05, 2.0
+# The most that is added to it for a band whose quietest patches still hold edges.
+_EDGE_ERROR = 0.4
 # How far, in logarithms, real curves lie from a line. Fitted on the cc camera pictures.
 _CURVATURE = 0.25
 # No variance is taken to be below this share of the mean.
@@ -23,7 +26,7 @@ _FLOOR = 0.03
 
 class Curve(NamedTuple):
     brightness: Array
-    #: Its geometric mean over the picture is 1.
+    #: Relative to that of a middling brightness.
     variance: Array
 
 
@@ -60,11 +63,12 @@ def measure_bands(pixels: Array, known: Array | None) -> Bands | None:
     chance = np.sqrt(2 / patches.freedom / np.maximum(counts, 1))
     purest = np.min(impurity + chance)
     scene = _SCENE_ERROR * np.maximum(impurity - purest, 0)
+    # A sharp edge reaches the weak directions as much as the middle ones.
+    busyness = np.log([band.texture.mean() / band.noise.mean() + 1e-12 for band in quiet])
+    scene += _EDGE_ERROR * np.tanh(np.maximum(busyness - np.min(busyness + chance), 0))
     return Bands(
         np.array([band.brightness.mean() for band in quiet]),
-        np.maximum(
-            [band.noise.mean() for band in quiet], [band.least_variance() for band in bands]
-        ),
+        np.array([band.noise.mean() for band in quiet]),
         np.sqrt(_LEAST_ERROR**2 + chance**2 + scene**2),
     )
 
@@ -75,7 +79,24 @@ def _impurity(band: Patches) -> float:
 
 
 def measure_curve(pixels: Array, known: Array | None, least: float = 0.0) -> Curve | None:
-    """None if one variance serves. `least` is a variance that is added at every brightness."""
+    """None if one variance serves. `least` is a variance that is added at every brightness.
+
+    Where the variance changes fast, or the noise is skewed, one pass leaves it uneven. A second, on
+    the stabilised pixels, measures what is left.
+    """
+    first = _fit_curve(pixels, known, least)
+    if first is None:
+        return None
+    stabiliser = VarianceStabiliser(*first)
+    rest = _fit_curve(stabiliser.forward(pixels), known, 0.0)
+    if rest is None:
+        return first
+    return Curve(
+        first.brightness, first.variance * np.interp(stabiliser.forward(first.brightness), *rest)
+    )
+
+
+def _fit_curve(pixels: Array, known: Array | None, least: float) -> Curve | None:
     bands = measure_bands(pixels, known)
     if bands is None:
         return None

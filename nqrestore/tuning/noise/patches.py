@@ -20,9 +20,8 @@ MANY_PATCHES = 30_000
 _SIDES = {1: 12, 2: 7, 3: 4}
 # The least share of the patches that counts as quiet, and the least number.
 _QUIET_SHARE, _QUIET_COUNT = 0.05, 400
-# How far the fall of the variance is continued, in quiet patches and in all. Fitted on half of
-# BSD68 and the textures of scikit-image.
-_QUIET_STEPS, _ALL_STEPS = 1.2, 2.0
+# How far the fall of the variance is continued. Fitted on half of BSD68 and two textures.
+_FALL = 1.2
 
 
 @dataclass(frozen=True)
@@ -54,15 +53,13 @@ class Patches:
             quiet = self.among(self.texture <= max(least, 1.25 * quiet.noise.mean()))
         return quiet
 
-    def without_scene(self, steps: float) -> float:
-        """The weak directions' variance, less what the fall from the middle ones foretells of the
-        scene in them. White noise alone does not fall."""
-        noise = float(self.noise.mean())
-        return noise * math.pow(min(noise / (float(self.middle.mean()) + 1e-300), 1), steps)
+    def variance(self) -> float:
+        """That along the weak directions, less the scene's share of it.
 
-    def least_variance(self) -> float:
-        """A lower limit from all patches. The quiet ones miss the spikes of heavy-tailed noise."""
-        return self.without_scene(_ALL_STEPS)
+        A scene's variance falls from the middle directions to the weak ones, and white noise's not.
+        """
+        noise = float(self.noise.mean())
+        return noise * math.pow(min(noise / (float(self.middle.mean()) + 1e-300), 1), _FALL)
 
 
 def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_PATCHES) -> float:
@@ -70,7 +67,7 @@ def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_P
     patches = sample_patches(pixels, known, most)
     if patches is None:
         return _sigma_of_steps(pixels, known)
-    return math.sqrt(max(patches.quiet().without_scene(_QUIET_STEPS), patches.least_variance()))
+    return math.sqrt(patches.quiet().variance())
 
 
 def value_step(pixels: Array) -> float:

@@ -18,20 +18,23 @@ from nqrestore.kernels.pyramid import halve
 
 _SIDE, _MOST_BLOCKS, _FEWEST_BLOCKS = 16, 4000, 12
 _QUIET_SHARE = 0.06
+# The standard error of the logarithm of a level that those blocks give.
+_SAMPLING_ERROR = 0.04
 _ROWS, _COLUMNS = np.indices((_SIDE, _SIDE))
 _RADII = np.hypot(_ROWS, _COLUMNS) / _SIDE
 #: Each DCT coefficient's octave, from the finest; the corner beyond that and the mean have none.
 OCTAVE_OF = np.where(_RADII > 0, np.ceil(-np.log2(_RADII + 1e-9)) - 1, -1)
 
 
-# The log odds that quiet blocks hold noise alone, as a linear function of `Evidence.features`.
+# The log odds that quiet blocks hold noise alone, as a linear function of the orientation and
+# the rises from octave to octave.
 # Fitted on the cc camera pictures, one widefield picture, and white or correlated noise added to
-# Set12, half of BSD68 and scikit-image's samples.
-_ODDS = np.array([13.0, -83.0, 12.7, -2.7])
+# Set12, half of BSD68 and scikit-image's samples; then doubled, as a compromise serves neither.
+_ODDS = np.array([26.0, -166.0, 25.0, -5.4])
 # No noise among those rose by more than this logarithm from the finest octave to the next.
 _STEEPEST = 1.25
 # Cameras smooth plain areas most, so the noise elsewhere is this much stronger. Measured on cc.
-_ELSEWHERE = 1.3
+_ELSEWHERE = 1.2
 # Each rise of the spectrum over the last, in logarithms. It is 1/4 for a Gaussian and 1/2 for an
 # exponential; measured on cc.
 _FLATTENING = 1 / 3
@@ -45,14 +48,10 @@ class Evidence(NamedTuple):
     #: How much the blocks differ in the direction of their grain, from 0 to 1.
     orientation: float
 
-    @property
-    def features(self) -> Array:
-        first, second = np.diff(self.levels)
-        return np.array([1, self.orientation, min(first, _STEEPEST), second])
-
-    @property
-    def chance_of_noise(self) -> float:
-        return float(expit(_ODDS @ self.features))
+    def chance_of_noise(self, lost: float) -> float:
+        """Compression may have removed levels up to `lost`, so a fall below that shows nothing."""
+        first, second = np.diff(np.maximum(self.levels, math.log(lost or 1e-300)))
+        return float(expit(_ODDS @ [1, self.orientation, min(first, _STEEPEST), second]))
 
 
 def quiet_blocks(planes: Array, known: Array | None) -> Evidence | None:
@@ -70,12 +69,12 @@ def quiet_blocks(planes: Array, known: Array | None) -> Evidence | None:
         usable &= sliding_window_view(known, (_SIDE, _SIDE), (1, 2))[places].all(axis=(1, 2))
     if usable.sum() < max(4 * _FEWEST_BLOCKS, 0.03 * len(blocks)):
         return None
-    waves = fft.dctn(blocks[usable], axes=(1, 2), norm="ortho")
-    # Blocks are ranked on half of their waves and measured on the others, which avoids a bias.
+    dcts = fft.dctn(blocks[usable], axes=(1, 2), norm="ortho")
+    # Blocks are ranked on half of their coefficients and measured on the rest, to avoid a bias.
     halves = [half == (_ROWS + _COLUMNS) % 2 for half in (0, 1)]
     powers = np.array(
         [
-            [np.mean(waves[:, half & (j == OCTAVE_OF)] ** 2, axis=1) for j in range(3)]
+            [np.mean(dcts[:, half & (j == OCTAVE_OF)] ** 2, axis=1) for j in range(3)]
             for half in halves
         ],
         np.float64,
@@ -83,18 +82,18 @@ def quiet_blocks(planes: Array, known: Array | None) -> Evidence | None:
     powers += 1e-9 * powers.mean()
     scores, taken = (
         np.log(powers).sum(axis=1),
-        max(round(_QUIET_SHARE * len(waves)), _FEWEST_BLOCKS),
+        max(round(_QUIET_SHARE * len(dcts)), _FEWEST_BLOCKS),
     )
     quiet = np.argsort(scores, axis=1, kind="stable")[:, :taken]
     levels = np.log((powers[0][:, quiet[1]] + powers[1][:, quiet[0]]).mean(axis=1) / 2) / 2
-    waves = waves[np.argsort(scores.sum(axis=0), kind="stable")[: 2 * taken]].astype(np.float64)
-    waves /= np.sqrt(np.mean(waves**2, axis=0) + 1e-9 * powers.mean())
-    return Evidence(levels, _orientation(waves))
+    dcts = dcts[np.argsort(scores.sum(axis=0), kind="stable")[: 2 * taken]].astype(np.float64)
+    dcts /= np.sqrt(np.mean(dcts**2, axis=0) + 1e-9 * powers.mean())
+    return Evidence(levels, _orientation(dcts))
 
 
-def _orientation(waves: Array) -> float:
+def _orientation(dcts: Array) -> float:
     """The spread among blocks of the normalised structure tensor of their second octave."""
-    band = fft.idctn(waves * (OCTAVE_OF == 1), axes=(1, 2))
+    band = fft.idctn(dcts * (OCTAVE_OF == 1), axes=(1, 2))
     across, down = band[:, 1:-1, 2:] - band[:, 1:-1, :-2], band[:, 2:, 1:-1] - band[:, :-2, 1:-1]
     slopes = across + 1j * down
     return float(np.std(np.sum(slopes**2, (1, 2)) / (np.sum(np.abs(slopes) ** 2, (1, 2)) + 1e-30)))
@@ -106,33 +105,41 @@ class Spectrum(NamedTuple):
     #: That the finest octaves hold correlated noise.
     chance: float
     #: The factor between the second octave's level if they do and if they do not.
-    doubt: float
+    stake: float
 
 
 def measure_spectrum(
-    planes: Array, known: Array | None, white: float, octaves: int = 2, chance: float = 0.0
+    planes: Array,
+    known: Array | None,
+    white: float,
+    octaves: int = 2,
+    chance: float = 0.0,
+    lost: float = 0.0,
 ) -> Spectrum:
     """Measure so many octaves, and continue them towards a plateau.
 
     `white` is the level of white noise that the planes hold at least, and `chance` a least chance
     that the noise is correlated.
     """
-    logs, first, doubt = [math.log(white)], 0.0, 1.0
+    logs, first, stake = [math.log(white)], 0.0, 1.0
     for octave in range(1, OCTAVES):
         guess = logs[-1] + (logs[-1] - logs[-2]) * _FLATTENING if octave > 1 else logs[0]
         if octave < octaves and (evidence := quiet_blocks(planes, known)):
-            chance = max(evidence.chance_of_noise, chance)
+            chance = max(evidence.chance_of_noise(lost / 2 ** (octave - 1)), chance)
             # Each halving of a plane halves its noise.
-            fine, seen, _ = evidence.levels + (octave - 1) * math.log(2)
+            fine, seen, beyond = evidence.levels + (octave - 1) * math.log(2)
             if octave == 1:
+                # A scene's power more than doubles by the octave, so what does not is noise.
+                flat = min(2 * math.exp(2 * seen) - math.exp(2 * beyond), math.exp(2 * seen))
+                guess = max(math.log(max(flat, white**2)) / 2 - _SAMPLING_ERROR, guess)
                 logs[0] += chance * max(fine - logs[0], 0)
-                first, doubt = chance, math.exp(seen - guess)
+                first, stake = chance, math.exp(seen - guess)
             guess = min(guess, seen) + chance * max(seen - guess, 0)
             if octave + 1 < octaves:
                 planes = halve(planes)
                 known = None if known is None else halve(1.0 * known) == 1
         logs.append(max(guess, logs[-1]))
-    return Spectrum(np.exp(logs) * _ELSEWHERE ** (chance * min(logs[1] - logs[0], 1)), first, doubt)
+    return Spectrum(np.exp(logs) * _ELSEWHERE ** (chance * min(logs[1] - logs[0], 1)), first, stake)
 
 
 def correlated(white: Array, spectrum: Array) -> Array:
@@ -140,7 +147,7 @@ def correlated(white: Array, spectrum: Array) -> Array:
     if np.ptp(spectrum, axis=1).max() == 0:
         return np.asarray(white * spectrum[:, 0].reshape(-1, *[1] * (white.ndim - 1)))
     radii = np.hypot(*np.ix_(*((np.arange(size) + 0.5) / size for size in white.shape[-2:])))
-    waves = fft.dctn(white, axes=(-2, -1))
-    for channel, levels in zip(waves, np.log(spectrum), strict=True):
+    dcts = fft.dctn(white, axes=(-2, -1))
+    for channel, levels in zip(dcts, np.log(spectrum), strict=True):
         channel *= np.exp(np.interp(-np.log2(radii) - 0.5, range(OCTAVES), levels))
-    return np.asarray(fft.idctn(waves, axes=(-2, -1)))
+    return np.asarray(fft.idctn(dcts, axes=(-2, -1)))

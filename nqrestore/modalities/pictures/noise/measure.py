@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nqrestore.energy.noise_model import OCTAVES, NoiseModel
+from nqrestore.energy.noise_model import LEADING_OCTAVE, OCTAVES, NoiseModel
 from nqrestore.errors import warn
 from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.kernels.arrays import Array, mixed
 from nqrestore.kernels.statistics import thinned
 from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
-from nqrestore.modalities.pictures.noise.jpeg import quantisation_noise
+from nqrestore.modalities.pictures.noise.jpeg import lost_level, quantisation_noise
 from nqrestore.modalities.pictures.noise.stopband import stopband_sigma
 from nqrestore.modalities.pictures.observe import Pixels
 from nqrestore.solvers.observation import known_samples
@@ -30,6 +30,8 @@ _BRIGHTNESS_OCTAVES, _HUE_OCTAVES = 2, 3
 _QUIETEST = 0.02
 # Levels that agree this closely differ by the error of measuring them.
 _SAME = 1.08
+# The most that a PSF's error grows over two octaves. Fitted on two of Levin's scenes.
+_MOST_GROWTH = 1.7
 
 
 class MeasuredNoise(NamedTuple):
@@ -83,11 +85,9 @@ def measure_noise(
     grain = np.array([white_level(part, part.weights, most) for part in parts])
     if observation.blurred:
         grain = np.maximum(grain, 0 if len(data) == 1 else white_level(observation, known, most))
-        levels = np.outer(
-            [stopband_sigma(*each) for each in zip(parts, grain, strict=True)], np.ones(OCTAVES)
-        )
+        levels = np.array([_with_psf_error(*each) for each in zip(parts, grain, strict=True)])
     else:
-        levels = _spectra(parts, grain)
+        levels = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
     sensor = float(np.mean(grain**2 if observation.blurred else levels**2))
     if jpeg is not None:
         rounding = quantisation_noise(jpeg, channels, blurred=observation.blurred) / scale
@@ -115,7 +115,7 @@ def _decorrelating(pixels: Array) -> Array:
     return np.asarray(directions * np.where(directions.sum(axis=1, keepdims=True) < 0, -1, 1))
 
 
-def _spectra(parts: Iterable[Pixels], grain: Array) -> Array:
+def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
     """(channel, octave). Where the first channel's noise is correlated, so is the others'."""
     rows, chance = [], 0.0
     for index, (part, white) in enumerate(zip(parts, grain, strict=True)):
@@ -125,16 +125,24 @@ def _spectra(parts: Iterable[Pixels], grain: Array) -> Array:
         shape = (-1, *part.data.shape[-2:])
         known = None if part.weights is None else part.weights.reshape(shape)
         octaves = _HUE_OCTAVES if index else _BRIGHTNESS_OCTAVES
-        spectrum = measure_spectrum(part.data.reshape(shape), known, white, octaves, chance)
+        spectrum = measure_spectrum(part.data.reshape(shape), known, white, octaves, chance, lost)
         rows.append(spectrum.levels)
         if index == 0:
             chance = spectrum.chance
-            if spectrum.doubt ** min(chance, 1 - chance) > 1.5:
+            if spectrum.stake ** min(chance, 1 - chance) > 1.5:
                 warn(
                     "The picture's finest grain could be texture or correlated noise, so the noise "
                     "level is a compromise. If the result is too smooth or grainy, give --sigma."
                 )
     return np.array(rows)
+
+
+def _with_psf_error(part: Pixels, grain: float) -> Array:
+    """The levels by octave. What exceeds the grain where the PSF stops the scene is an error that
+    grows towards the low frequencies, as the scene does."""
+    stopped = stopband_sigma(part, grain)
+    growth = min(stopped / grain, _MOST_GROWTH) if grain else 1.0
+    return np.asarray(stopped * growth ** np.minimum(np.arange(OCTAVES) / LEADING_OCTAVE, 1))
 
 
 def _described(
