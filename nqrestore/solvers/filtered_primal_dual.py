@@ -1,6 +1,6 @@
-"""TV reconstruction by Chambolle and Pock's method, with a filter as the data's dual step.
+"""TV reconstruction by Chambolle and Pock's method, with a ramp filter as the data's dual step.
 
-In tomography the ramp filter makes K' F K nearly the identity, so an iteration is a filtered
+That filter F makes K' F K nearly the identity, so an iteration is a filtered
 backprojection of the residual, followed by a few warm-started steps of TV denoising within the
 bounds. That takes one K and one K', and a quarter of ADMM's memory. No step size depends on the
 data, so overlapping parts of one volume advance alike.
@@ -9,17 +9,16 @@ data, so overlapping parts of one volume advance alike.
 import math
 from collections.abc import Callable, Iterator
 from itertools import count
-from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from nqrestore.energy.problem import Energy, Problem
-from nqrestore.kernels.arrays import Array, Shape, add_scaled, as_volume, dot, norm
+from nqrestore.kernels.arrays import Array, add_scaled, as_volume, dot, norm
 from nqrestore.kernels.compiled import Result, inlined, kernel, spread, totals
-from nqrestore.operators.base import Operator
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import relative_change
+from nqrestore.solvers.ramp import ramp_for
 from nqrestore.solvers.stationarity import Gap, negligible_energy
 from nqrestore.solvers.step import Step
 
@@ -36,41 +35,6 @@ _SLACK_SHARE = 0.15
 # The gap bounds the fall of the energy within this share of the image's norm, and takes a missing
 # sample to have this weight. The general test would need a dozen more arrays of the image's size.
 _REACH, _LEAST_WEIGHT = 0.01, 0.01
-
-
-class DataFilter(NamedTuple):
-    """A positive filter F of the data, with K' F K at most 1."""
-
-    response: Array
-    #: Filters data by any response of that shape.
-    apply: Callable[[Array, Array], Array]
-
-
-@runtime_checkable
-class Filtered(Protocol):
-    """An operator that knows a better filter than a constant."""
-
-    def data_filter(self) -> DataFilter: ...
-
-
-def largest_eigenvalue(matrix: Callable[[Array], Array], shape: Shape) -> float:
-    """Of a symmetric matrix, by Lanczos's method, with a margin for stopping it early."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
-    def times(flat: Array) -> Array:
-        return matrix(flat.reshape(shape).astype(np.float32)).ravel()
-
-    size = math.prod(shape)
-    start = np.random.default_rng(0).standard_normal(size)
-    linear = LinearOperator((size, size), times, dtype=np.float64)
-    return 1.05 * float(eigsh(linear, 1, v0=start, ncv=min(16, size), tol=0.05)[0][0])
-
-
-def _filter_of(operator: Operator) -> DataFilter:
-    if isinstance(operator, Filtered):
-        return operator.data_filter()
-    gain = largest_eigenvalue(operator.normal, operator.image_shape)
-    return DataFilter(np.array(1 / gain), np.multiply)
 
 
 @inlined
@@ -182,15 +146,15 @@ class _Denoiser:
 
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
     operator, data, weights = problem.operator, problem.data, problem.weights
-    response, filtered = _filter_of(operator)
-    response = response.astype(start.dtype)
+    ramp = ramp_for(operator)
     denoiser, anchor = _Denoiser(problem, start), problem.clip(start).copy()
     image, seen, dual = denoiser.image, operator.forward(anchor), np.zeros_like(data)
     # A weight w below 1 is an unknown e beside the residual r:
     # w r^2 is the least value of (r + e)^2 + e^2 w / (1 - w).
     if weights is not None:
         slack = np.zeros_like(data)
-        response *= 1 - _SLACK_SHARE
+        ramp = ramp.times(1 - _SLACK_SHARE)
+    highest = float(ramp.response.max())
 
     def energy() -> Energy:
         return Energy(problem.fidelity.value(predicted, data, weights), denoiser.sums()[0])
@@ -204,7 +168,7 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
 
     for iteration in count():
         length = max(_FIRST_STEP * _DECAY**iteration, _LAST_STEP)
-        step = float(np.clip(length / denoiser.weight, *_STEP_RANGE * response.max()))
+        step = float(np.clip(length / denoiser.weight, *_STEP_RANGE * highest))
         moved = operator.adjoint(dual)
         moved *= -step
         add_scaled(moved, 1, anchor)
@@ -219,10 +183,10 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         residual = 2 * predicted - seen - data - dual
         add_scaled(seen, _RELAXATION, predicted - seen)
         if weights is not None:
-            rate = _SLACK_SHARE * step / float(response.max())
+            rate = _SLACK_SHARE * step / highest
             given = (slack - rate * dual) * (1 - weights) / (1 - weights + rate * weights) - slack
             residual += slack + 2 * given
             add_scaled(slack, _RELAXATION, given)
             del given
-        add_scaled(dual, _RELAXATION, filtered(residual, response / (step + response)))
+        add_scaled(dual, _RELAXATION, ramp.times(1 / (step + ramp.response))(residual))
         del residual

@@ -9,16 +9,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from nqrestore.energy.settings import L2Fidelity, TvTerm
-from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.ct.axis_search import find_center
 from nqrestore.modalities.ct.calibration.sense import turns_the_other_way
 from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness_behind_object
 from nqrestore.modalities.ct.calibration.tilt import find_tilt
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
+from nqrestore.modalities.ct.cone.mirror import mirrored
 from nqrestore.modalities.ct.cone.observe import as_lines, observe_views
 from nqrestore.modalities.ct.cone.projector import ConeBeam
 from nqrestore.modalities.ct.cone.slabs import Cutter
@@ -38,11 +38,11 @@ _OFFSET_AXIS = 0.08
 _NEAREST_SOURCE = 0.8
 # In pixels: a tilt that moves the axis less than this in the outermost rows is left out.
 _LEAST_TRAVEL = 0.15
-# Rays on each side of the mean view that the mirror fit compares, at most, and its blurs in units
-# of their spacing.
-_MIRROR_SAMPLES, _MIRROR_BLURS = 256, (4.0, 1.5)
-_FEWEST_ROWS = 16
+# Fewer rows or views than this say too little of a tilt.
+_FEWEST_ROWS, _FEWEST_VIEWS = 16, 8
 _PILOT_VIEWS = 40
+# The other sense must leave at most this share of the energy.
+_CLEARLY_LESS = 0.97
 # The same count for every candidate, so that their energies compare.
 _PILOT = FILTERED_PRIMAL_DUAL.parameters(
     kind=FILTERED_PRIMAL_DUAL.name, max_iterations=20, tolerance=0
@@ -57,11 +57,10 @@ class Unknown(NamedTuple):
 
 def calibrated(geometry: ConeGeometry, survey: Survey, unknown: Unknown) -> ConeGeometry:
     """The geometry with what is unknown found. The other sense has its angles negated."""
-    if not any(unknown):
-        return geometry
     seen = geometry.views(survey.views)
     line = find_tilt(seen.fan, survey.bands) if unknown.center or unknown.tilt else None
-    if line and unknown.tilt:
+    is_ample = len(seen.angles) >= _FEWEST_VIEWS and geometry.rows >= _FEWEST_ROWS
+    if line and unknown.tilt and is_ample:
         seen = replace(seen, tilt=line.tilt)
     if unknown.center:
         seen = (
@@ -70,20 +69,22 @@ def calibrated(geometry: ConeGeometry, survey: Survey, unknown: Unknown) -> Cone
     if unknown.sense and _turns_the_other_way(seen, survey):
         geometry, seen = (replace(each, angles=-each.angles) for each in (geometry, seen))
 
-    tall = geometry.rows >= _FEWEST_ROWS
-    if tall and (unknown.center or unknown.tilt) and is_full_turn(seen.angles):
-        seen = _mirrored(seen, survey, unknown)
+    if is_ample and is_full_turn(seen.angles):
+        seen = mirrored(seen, survey, center=unknown.center, tilt=unknown.tilt)
     else:
-        if tall and unknown.tilt and not has_missing_wedge(seen.fan):
+        if is_ample and unknown.tilt and not has_missing_wedge(seen.fan):
             seen = replace(seen, tilt=_least_energy_tilt(seen, survey))
         if line and unknown.center:
             seen = _centered(seen, survey)
-    travel = abs(math.radians(seen.tilt)) * geometry.rows / 2
     if unknown.tilt:
-        geometry = replace(
-            geometry, tilt=round(float(seen.tilt), 3) if travel > _LEAST_TRAVEL else 0.0
-        )
+        matters = _travel(geometry, seen.tilt) > _LEAST_TRAVEL
+        geometry = replace(geometry, tilt=round(float(seen.tilt), 3) if matters else 0.0)
     return replace(geometry, center=round(float(seen.center), 2)) if unknown.center else geometry
+
+
+def _travel(geometry: ConeGeometry, tilt: float) -> float:
+    """The pixels by which a tilt moves the axis in the outermost rows."""
+    return abs(math.radians(tilt)) * geometry.rows / 2
 
 
 def is_half_acquisition(geometry: ConeGeometry, survey: Survey) -> bool:
@@ -129,52 +130,7 @@ def _turns_the_other_way(geometry: ConeGeometry, survey: Survey) -> bool:
     if abs(votes[0] - votes[1]) > 1 or has_missing_wedge(geometry.fan):
         return votes[0] > votes[1]
     pilot = _Pilot(geometry, survey)
-    return pilot.energy(other) < 0.97 * pilot.energy(geometry)
-
-
-def _mirrored(geometry: ConeGeometry, survey: Survey, unknown: Unknown) -> ConeGeometry:
-    """The mean view of a full turn is symmetric about the axis's shadow, in a cone too."""
-    spacing = max(geometry.columns / 2 / _MIRROR_SAMPLES, 1)
-    free, half_height = np.array([unknown.center, unknown.tilt]), geometry.rows / 2
-    s = np.arange(0, geometry.columns / 2, spacing)[:, None] * np.array([1, -1])[:, None, None]
-    h = np.arange(0, geometry.rows, max(geometry.rows / _MIRROR_SAMPLES, 1)) - geometry.center_row
-
-    def moved(by: Array) -> ConeGeometry:
-        """Both in pixels: at the central row, and at the outermost."""
-        shifts = np.zeros(2)
-        shifts[free] = by
-        tilt = geometry.tilt + math.degrees(shifts[1] / half_height)
-        return replace(geometry, center=geometry.center + shifts[0], tilt=tilt)
-
-    def sampled(image: Array, by: Array) -> Array:
-        return np.asarray(ndimage.map_coordinates(image, moved(by).indices(s, h), order=1))
-
-    def mismatch(by: Array, image: Array, counted: Array) -> Array:
-        # Slopes along the rows, which an uneven beam and the rows' own gains hardly touch.
-        return np.asarray(np.diff(np.subtract(*sampled(image, by)), axis=0)[counted])
-
-    by = np.zeros(free.sum())
-    for blur in spacing * np.array(_MIRROR_BLURS):
-        image = ndimage.gaussian_filter(survey.mean.astype(np.float64), blur, mode="nearest")
-        # Single dead pixels were filled in well enough.
-        alive = 1.0 * (ndimage.uniform_filter(survey.dead, 5) < 0.5)
-        alive = ndimage.minimum_filter(alive, 2 * round(1.5 * blur) + 3, mode="constant")
-        shared = sampled(alive, by).min(axis=0) > 0.99
-        counted = shared[1:] & shared[:-1]
-        if counted.sum() < 100 or not (size := float(mismatch(by, image, counted).std())):
-            continue
-        # Shifted away from 0, since the steps of the numerical derivative are relative.
-        fit = optimize.least_squares(
-            lambda at, *given: mismatch(at - 10, *given) / size,
-            by + 10,
-            diff_step=0.005,
-            loss="soft_l1",
-            xtol=1e-4,
-            max_nfev=20,
-            args=(image, counted),
-        )
-        by = fit.x - 10
-    return moved(by)
+    return pilot.energy(other) < _CLEARLY_LESS * pilot.energy(geometry)
 
 
 class _Pilot:
@@ -210,4 +166,6 @@ def _least_energy_tilt(geometry: ConeGeometry, survey: Survey) -> float:
     def energy(steps: float) -> float:
         return pilot.energy(replace(geometry, tilt=geometry.tilt + steps * step))
 
-    return geometry.tilt + step * least_point(energy, reach=6)[0]
+    change = step * least_point(energy, reach=6)[0]
+    is_resolved = _travel(geometry, change) > _LEAST_TRAVEL * survey.coarsening
+    return geometry.tilt + change * is_resolved

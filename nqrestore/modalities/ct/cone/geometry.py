@@ -137,6 +137,10 @@ class Voxels:
         """The distance from the axis of the farthest voxel that counts."""
         return min(self.radius, self.side / math.sqrt(2))
 
+    @property
+    def width(self) -> float:
+        return min(2 * self.radius, self.side)
+
     def inside(self) -> Array:
         """Which (y, x) lie within the radius."""
         return np.asarray(np.hypot(self.x, self.x[:, None]) <= self.radius)

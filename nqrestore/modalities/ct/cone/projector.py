@@ -4,17 +4,15 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry, Voxels
 from nqrestore.modalities.ct.cone.rotation import Tilt
 from nqrestore.modalities.ct.cone.sheets import Sheets
 from nqrestore.operators.base import Match, Operator, Spectrum
-from nqrestore.operators.bases import Basis, fft_workers
-from nqrestore.solvers.filtered_primal_dual import DataFilter, largest_eigenvalue
+from nqrestore.operators.bases import Basis
+from nqrestore.solvers.ramp import Ramp, backprojection_gain
 
-# The planes about the orbit's that stand for the volume when its largest gain is measured.
 _PROBED_PLANES = 6
 
 
@@ -48,44 +46,22 @@ class ConeBeam(Operator):
     def spectrum(self, basis: Basis) -> Spectrum:
         """That of a parallel beam: 1/|frequency| in each plane, times the interpolation's blur."""
         y, x, z = (each.astype(np.float32) for each in basis.frequencies())
-        across = self._gain(np.hypot(x, y))
+        across = backprojection_gain(np.hypot(x, y), len(self.geometry.angles), self.voxels.width)
         return Spectrum(across * _blur(x) * _blur(y) * _blur(z), Match.ROUGH)
 
-    def data_filter(self) -> DataFilter:
-        """The ramp, which levels off at the frequency where neighbouring views part."""
-        return DataFilter(self._ramp, _filter_rows)
-
-    @property
-    def _width(self) -> float:
-        return min(2 * self.voxels.radius, self.voxels.side)
-
-    def _gain(self, frequency: Array) -> Array:
-        # The lowest wave gives what a uniform cylinder does: its mean chord, in every view.
-        return np.asarray(2 * len(self.geometry.angles) / np.hypot(frequency, 2.4 / self._width))
+    def ramp(self) -> Ramp:
+        return self._ramp
 
     @cached_property
-    def _ramp(self) -> Array:
-        length = fft.next_fast_len(self.geometry.columns, real=True)
-        ramp = 1 / (self._gain(np.pi * np.arange(length) / length) + self._width)[:, None]
+    def _ramp(self) -> Ramp:
+        """Scaled on a few planes about the orbit's, which is quick and the same for every slab."""
         rows = 2 * _PROBED_PLANES
         thin = ConeBeam(
             replace(self.geometry, rows=rows, center_row=(rows - 1) / 2, tilt=0.0),
             replace(self.voxels, planes=_PROBED_PLANES, first=(1 - _PROBED_PLANES) / 2),
         )
-        gain = largest_eigenvalue(
-            lambda image: thin.adjoint(_filter_rows(thin.forward(image), ramp)), thin.image_shape
-        )
-        return np.asarray(ramp / (gain * (1 + self._slope**2)))
-
-
-def _filter_rows(views: Array, response: Array) -> Array:
-    """In cosines, so that a view that the detector cuts off has no step at its ends."""
-    workers = fft_workers(views)
-    waves = fft.dct(views, n=len(response), axis=1, workers=workers)
-    waves *= response
-    return np.asarray(
-        fft.idct(waves, axis=1, overwrite_x=True, workers=workers)[:, : views.shape[1]]
-    )
+        ramp = Ramp.of(thin, -2, len(self.geometry.angles), self.voxels.width)
+        return ramp.times(1 / (1 + self._slope**2))
 
 
 def _blur(frequency: Array) -> Array:

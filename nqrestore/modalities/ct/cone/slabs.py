@@ -42,7 +42,7 @@ class Cutter:
 
     def slab(self, kept: range, guard: int = _GUARD) -> ConeSlab:
         geometry, guard = self.geometry, guard if self.coupled else 0
-        depth = min(self.radius, self.side / math.sqrt(2)) / geometry.source_distance
+        depth = Voxels(self.side, 1, 0, self.radius).reach / geometry.source_distance
         distances = np.array([[1 - depth], [1 + depth]])
         heights = (np.array([kept[0] - guard, kept[-1] + guard]) - geometry.center_row) / distances
         seen = geometry.indices(geometry.corners()[0].reshape(-1, 1, 1), heights)[1]

@@ -19,11 +19,12 @@ def scan_of(views):
     [
         (circle(40, 64, shift=(2.3, 0), tilt=1.5), 32, 0.15),
         (circle(40, 64, arc=-360, shift=(-1.6, 0)), 32, 0),
+        (circle(9, 64, shift=(2.3, 0)), 32, 0),
         (circle(40, 64, arc=-360, shift=(2.3, 0), tilt=-2), 56, 0.15),
         (circle(60, 64, shift=(-20.4, 0), tilt=1.5), 50, 0.3),
-        (circle(30, 40, arc=-205, shift=(1.3, 0), tilt=3), 20, 0.8),
+        (circle(20, 32, arc=-205, shift=(1.3, 0), tilt=4), 16, 1.0),
     ],
-    ids=["tilted", "upright", "too wide", "offset", "short"],
+    ids=["tilted", "upright", "nine views", "too wide", "offset", "short"],
 )
 def test_the_axis_its_tilt_and_the_sense_are_found(geometry, radius, degrees):
     views = chords(geometry, radius)

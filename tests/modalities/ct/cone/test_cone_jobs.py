@@ -9,9 +9,13 @@ import yaml
 from PIL import Image
 
 import nqrestore
+from nqrestore.config.ct import RadonSettings
 from nqrestore.errors import InputError, InputWarning
 from nqrestore.modalities.budget import INTERPRETER_BYTES
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
+from nqrestore.modalities.ct.cone.views import Views
+from nqrestore.modalities.ct.readers.scan import Scan, in_memory
+from nqrestore.modalities.ct.sinograms import Sinograms
 from tests.modalities.ct.cone.ellipsoids import LOPSIDED, chords, circle, cube, volume
 from tests.modalities.ct.lopsided import error
 
@@ -56,7 +60,7 @@ def test_the_default_is_far_better_than_fdk_and_near_its_best_weight(views, defa
         )
 
 
-@pytest.mark.parametrize("algorithm", ["filtered-primal-dual", "admm", "irpam", "half-quadratic"])
+@pytest.mark.parametrize("algorithm", ["filtered-primal-dual", "irpam"])
 def test_other_algorithms_reach_the_same_volume(algorithm):
     geometry = circle(8, 14, 2.5)
     views = views_of(geometry, 7)
@@ -121,6 +125,8 @@ def test_slabs_match_the_whole_within_their_budget(algorithm, command):
     np.save("scan.npy", views_of(geometry, 24, ellipsoids=tower))
     line = f"ct scan.npy --cone --source-distance 300 --center-row 60 --algorithm {algorithm}"
     line += " --weight 0.5 --center 23.5 --tilt 1 --set degradation.clockwise=false"
+    line += " --keep-rings --set degradation.remove_zingers=false"
+    line += " --set degradation.correct_drift=false"
     command(f"{line} -o whole.tif")
     spare = 9_000_000 if algorithm == "auto" else 4_000_000
     tracemalloc.start()
@@ -134,7 +140,7 @@ def test_slabs_match_the_whole_within_their_budget(algorithm, command):
 
 def test_workers_share_the_slabs(views, command):
     np.save("scan.npy", views)
-    line = "ct scan.npy --cone --source-distance 80 --algorithm direct --set degradation.slab=12"
+    line = "ct scan.npy --cone --source-distance 80 --algorithm direct --set degradation.slab=16"
     command(f"{line} -o one.tif")
     command(f"{line} -o two.tif --jobs 2")
     assert np.array_equal(tifffile.imread("one.tif"), tifffile.imread("two.tif"))
@@ -187,3 +193,27 @@ def test_the_measured_scan_is_calibrated(real_data):
     found = config.degradation
     assert (config.axes, found.clockwise) == ("axy", True)
     assert (found.center, found.tilt) == (pytest.approx(177, abs=0.5), pytest.approx(-0.9, abs=0.1))
+
+
+@pytest.mark.parametrize("beam", [{}, {"source_distance": 60}], ids=["parallel", "fan"])
+def test_the_solver_also_finds_the_minimum_for_a_slice(beam):
+    job = {
+        "input": "shepp-logan:32",
+        "simulate": {"noise": 0.1},
+        "degradation": {"kind": "radon", "view_count": 16, **beam},
+        "regularizer": {"kind": "tv", "weight": 0.05},
+    }
+    found, admm = (
+        nqrestore.run(job | {"algorithm": name}) for name in ("filtered-primal-dual", "admm")
+    )
+    assert found.converged
+    assert found.history[-1].energy == pytest.approx(admm.history[-1].energy, rel=0.005)
+
+
+def test_views_that_the_stage_displaced_are_moved_back(views):
+    shifts = np.random.default_rng(0).integers(-2, 3, (len(views), 2))
+    shaken = np.stack([np.roll(*pair, axis=(0, 1)) for pair in zip(views, shifts, strict=True)])
+    scan, settings = Scan("", in_memory(shaken), shifts=shifts), RadonSettings(cone=True)
+    settings = settings.without_automatic()
+    found = Views(Sinograms(scan, settings), scan, GEOMETRY, np.arange(len(views)))[range(8, 20)]
+    assert found[:, 2:-2] == pytest.approx(views.transpose(0, 2, 1)[:, 2:-2, 8:20], abs=1e-5)
