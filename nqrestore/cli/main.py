@@ -47,7 +47,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Example: nqrestore deblur blurred.png -o sharp.png --psf gaussian:1.5",
+    epilog="Example: nqrestore deblur photo.jpg -o sharp.png",
     commands=[
         pictures.deblur,
         pictures.denoise,

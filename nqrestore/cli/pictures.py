@@ -8,6 +8,10 @@ from nqrestore.cli.task import Task
 
 _PSF_FORMS = "A file, gaussian:SIGMA[,SIGMA...][,size=N], disk:RADIUS or motion:LENGTH,DEGREES."
 _PSF = Setting("--psf", "degradation.psf", "PSF", _PSF_FORMS)
+_MORE_FORMS = (
+    "Also widefield or confocal[:na=1.4,wavelength=0.52,index=1.515], stars, or beads:FILE. "
+    "[default: auto, estimated from the picture]"
+)
 _BOUNDARY = Setting(
     "--boundary",
     "degradation.boundary",
@@ -17,11 +21,44 @@ _BOUNDARY = Setting(
 
 deblur = Task(
     "deblur",
-    "Undo a known blur.",
-    "blurred.png -o sharp.png --psf gaussian:1.5",
+    "Undo camera shake, defocus or a known blur.",
+    "photo.jpg -o sharp.png",
     lambda flags: {"degradation.kind": "blur"},
-    [_PSF, _BOUNDARY],
-    needs="psf",
+    [
+        Setting("--psf", "degradation.psf", "PSF", f"{_PSF_FORMS} {_MORE_FORMS}"),
+        Setting(
+            "--psf-size",
+            "degradation.psf_size",
+            "N",
+            "The most pixels that the blur may span. [default: found from the picture]",
+        ),
+        Setting(
+            "--save-psf",
+            "degradation.save_psf",
+            "FILE",
+            "Write the PSF, in a form that --psf reads.",
+        ),
+        Setting(
+            "--linear",
+            "degradation.linear",
+            None,
+            "Undo the blur in linear light, taking the values as sRGB. [default: tested]",
+        ),
+        Setting(
+            "--no-linear",
+            "degradation.linear",
+            None,
+            "Undo the blur on the stored values.",
+            lambda _: False,
+        ),
+        Setting(
+            "--saturation",
+            "degradation.saturation",
+            "VALUE",
+            "Values from this one up are clipped; `none` if none are. [default: detected]",
+        ),
+        _BOUNDARY,
+    ],
 ).command()
 
 denoise = Task(
@@ -29,6 +66,14 @@ denoise = Task(
     "Remove Gaussian, impulse or photon noise.",
     "noisy.png -o clean.png",
     lambda flags: {"degradation.kind": "identity"},
+    [
+        Setting(
+            "--chroma-only",
+            "chroma_only",
+            None,
+            "Remove colour noise only, and leave the brightness as it is.",
+        )
+    ],
 ).command()
 
 inpaint = Task(

@@ -1,13 +1,15 @@
 """The `degradation` section: how the data came from the image."""
 
-from typing import Annotated, Literal, TypeAlias
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from nqrestore.config.ct import RadonSettings
 from nqrestore.config.mri import FourierSettings
-from nqrestore.config.psf import NAMED_PSF, PsfName
-from nqrestore.sections import Count, File, Section
+from nqrestore.config.psf import NAMED_PSF, PsfName, parse_psf
+from nqrestore.sections import Auto, Count, File, Section
 
 Boundary: TypeAlias = Literal["unknown", "reflect", "periodic"]
 
@@ -22,8 +24,36 @@ class BlurSettings(Section):
     """Convolution with a point spread function."""
 
     kind: Literal["blur"] = "blur"
-    psf: Annotated[PsfName, File(NAMED_PSF)]
+    psf: Annotated[PsfName, File(NAMED_PSF)] = "auto"
     boundary: Boundary = "unknown"
+    #: The most pixels that an estimated or averaged PSF may span.
+    psf_size: Annotated[int, Field(ge=3, le=501)] | None = None
+    #: The picture that `psf: beads` averages. `psf: beads:FILE` sets both keys.
+    beads: Annotated[str | None, File()] = None
+    #: Where the PSF that was used goes.
+    save_psf: Annotated[str | None, File(written=True)] = None
+    #: Resample a measured PSF to the image's spacing, and give each colour its own plane of it.
+    match_psf: bool | Auto = "auto"
+    #: Whether the blur happened in linear light, before the values were encoded as sRGB.
+    linear: bool | Auto = "auto"
+    #: Values from this one up are clipped, and count only as lower bounds.
+    saturation: float | Literal["auto", "none"] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_beads(cls, given: Any) -> Any:
+        """A file needs a key of its own to be found beside its config, and to be checked."""
+        psf = given.get("psf") if isinstance(given, Mapping) else None
+        if isinstance(psf, str) and (named := re.fullmatch(r"(?is)\s*beads\s*:\s*(.+)", psf)):
+            return {**given, "psf": "beads", "beads": named[1]}
+        return given
+
+    @model_validator(mode="after")
+    def _has_its_beads(self) -> Self:
+        named = parse_psf(self.psf)
+        if bool(named and named.kind == "beads") != bool(self.beads):
+            raise ValueError("a PSF from beads is written `psf: beads:FILE`.")
+        return self
 
 
 class MaskSettings(Section):

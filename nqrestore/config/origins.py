@@ -47,6 +47,8 @@ class Origins:
     def folder_of(self, keys: Keys) -> str:
         """A name from the file is relative to the file; one from the shell, to the shell."""
         override = self.override_of(keys)
+        if keys == ("degradation", "beads"):  # It may come from `psf: beads:FILE`.
+            override = override or self.override_of(("degradation", "psf"))
         if override and override.swept:
             return self.folder_of(("sweep", override.key))
         return "" if override or self.path is None else os.path.dirname(self.path)  # noqa: PTH120

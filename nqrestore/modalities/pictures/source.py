@@ -6,16 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from nqrestore.config.degradations import DownsampleSettings, MaskSettings
+from nqrestore.config.degradations import BlurSettings, DownsampleSettings, MaskSettings
 from nqrestore.config.schema import Config
 from nqrestore.config.simulation import Simulation
+from nqrestore.energy.settings import AutoTerm, TvTerm
 from nqrestore.errors import InputError, warn
-from nqrestore.formats.picture import SPATIAL, Picture, aligned, blank, with_pixels
+from nqrestore.formats.picture import SPATIAL, Picture, blank, with_pixels
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.layout import Layout
+from nqrestore.modalities.pictures.blur import Blur
 from nqrestore.modalities.pictures.memory import plan_tiles
+from nqrestore.modalities.pictures.missing import without_missing
 from nqrestore.modalities.pictures.observe import (
     downsampling,
     fill_missing,
@@ -23,7 +26,7 @@ from nqrestore.modalities.pictures.observe import (
     observe_coarse,
     observe_plain,
 )
-from nqrestore.modalities.pictures.psf.loading import load_psf
+from nqrestore.modalities.pictures.psf.loading import load_psfs
 from nqrestore.modalities.pictures.tiles import Span
 from nqrestore.modalities.pictures.tuner import PictureTuner
 from nqrestore.modalities.simulation import add_noise
@@ -41,17 +44,23 @@ _LARGE_VOLUME = 2**18
 class PictureSource(Source):
     """A piece is one tile of one independent image. Most images are a single tile."""
 
+    original: Picture
+
     def __init__(self, config: Config, inputs: Inputs) -> None:
         self.config, settings = config, config.degradation
         self.original = picture = inputs.input_picture(config)
-        self._layout, self.tuner = (
-            Layout(picture),
-            PictureTuner(None if config.simulate else picture.jpeg),
+        self._blur = Blur(config, inputs, picture) if isinstance(settings, BlurSettings) else None
+        self._psfs = self._blur.psfs if self._blur else None
+        if isinstance(settings, DownsampleSettings) and settings.psf:
+            self._psfs = load_psfs(inputs, settings.psf, picture)
+        # Colours that have a PSF each are restored one by one.
+        apart = self._psfs is not None and "c" in self._psfs.letters
+        self._layout = Layout(
+            replace(picture, axes=picture.axes.replace("c", "C" if apart else "c"))
         )
-        spatial = self._layout.spatial
-        name = getattr(settings, "psf", None)
-        self._psf = load_psf(inputs, name, picture) if name else None
+        self.tuner = PictureTuner(None if config.simulate or apart else picture.jpeg)
         self._boundary: str | None = getattr(settings, "boundary", None)
+        spatial = self._layout.spatial
         factor = settings.factor if isinstance(settings, DownsampleSettings) else 1
         self._factors = {a: factor if a != "z" or len(spatial) == 1 else 1 for a in spatial}
 
@@ -61,14 +70,36 @@ class PictureSource(Source):
         else:
             self.template = _regridded(picture, self._factors, finer=True)
         if isinstance(settings, MaskSettings):
-            picture = _without_missing(picture, settings, inputs)
+            picture = without_missing(picture, settings, inputs)
         self._picture = picture
         counts = "poisson" in (config.noise, config.fidelity.kind)
-        if counts and name and not np.any(picture.pixels.real < 0):
+        if counts and (self._blur or self._psfs) and not np.any(picture.pixels.real < 0):
             # The likelihood keeps only the blurred image positive, not the light behind it.
             self.bounds = (0, None)
+        self._last: tuple[int, Observation] | None = None
+        if not self._blur:
+            self._plan()
 
-        self._tiles, side = plan_tiles(config, picture, tuple(self._factors.values()), self._psf)
+    def calibrate(self) -> None:
+        if not (blur := self._blur):
+            return
+        blur.calibrate()
+        self._psfs, self.config = blur.psfs, self.config.but(degradation=blur.settings)
+        assert self._psfs is not None
+        self.findings = {"psf": self._psfs.array}
+        config = self.config
+        if blur.found_none and config.regularizer == AutoTerm() and not config.segment:
+            self.config = config.but(regularizer=TvTerm(weight=0.0))
+        self._plan()
+        self.remark = " ".join(filter(None, [*blur.remarks, self.remark]))
+
+    def recorded(self, config: Config) -> Config:
+        return self._blur.recorded(config) if self._blur else config
+
+    def _plan(self) -> None:
+        """Cut the picture into tiles, whose overlap depends on the PSF."""
+        config, factors = self.config, tuple(self._factors.values())
+        self._tiles, side = plan_tiles(config, self._picture, factors, self._psf(0))
         self.config = config.but(tile=side if len(self._tiles) > 1 else "whole")
         self.count = self._layout.count * len(self._tiles)
         if len(self._tiles) > 1:
@@ -81,14 +112,20 @@ class PictureSource(Source):
             self.config = self.config.but(algorithm=algorithm.but(tolerance=_OUTSIDE_TOLERANCE))
 
     def observe(self, index: int) -> Observation:
+        if self._last and self._last[0] == index:
+            return self._last[1]
         frame, tile = divmod(index, len(self._tiles))
         window = [span.solved for span in self._tiles[tile]]
         pixels = self._layout.to_image(self._picture.pixels, frame, window)
         if self.count > 1 and not np.isfinite(pixels).any():
             pixels = self._stand_in(frame, window)
-        observation = self._observation(pixels)
+        observation = self._observation(pixels, frame)
         spacing = tuple(self.template.spacing.get(axis, 0.0) for axis in self._layout.spatial)
-        return replace(observation, spacing=spacing) if min(spacing) > 0 else observation
+        observation = replace(observation, spacing=spacing) if min(spacing) > 0 else observation
+        if self._blur and self._blur.settings.linear:
+            # That took a solve, and tuning, solving and the report each ask for the piece.
+            self._last = index, observation
+        return observation
 
     def render(self, image: Array, index: int) -> Array:
         frame = [slice(before, -after or None) for before, after in self._outside(image.ndim)]
@@ -164,17 +201,23 @@ class PictureSource(Source):
     def _picture_shape(self) -> list[int]:
         return [self._picture.sizes[axis] for axis in self._layout.spatial]
 
-    def _observation(self, pixels: Array) -> Observation:
-        if self._psf is not None and self._boundary:
-            return observe_blur(pixels, self._psf, self._boundary)
+    def _psf(self, frame: int) -> Array | None:
+        if self._psfs is None:
+            return None
+        return self._psfs.at(self._layout.region(frame), self.original.axes)
+
+    def _observation(self, pixels: Array, frame: int) -> Observation:
+        psf = self._psf(frame)
+        if self._blur and self._boundary and psf is not None:
+            return self._blur.observe(pixels, psf, self._boundary)
         if isinstance(self.config.degradation, DownsampleSettings):
-            return observe_coarse(pixels, tuple(self._factors.values()), self._psf)
+            return observe_coarse(pixels, tuple(self._factors.values()), psf)
         return observe_plain(pixels)
 
     def _outside(self, dimensions: int) -> list[tuple[int, int]]:
         """The pixels that are solved for beyond the frame, on each axis of an image."""
-        if self._psf is not None and self._boundary == "unknown":
-            return [(0, 0), *margins(self._psf)]
+        if self._boundary == "unknown" and (psf := self._psf(0)) is not None:
+            return [(0, 0), *margins(psf)]
         return [(0, 0)] * dimensions
 
     def _whole_blocks(self, picture: Picture) -> Picture:
@@ -191,13 +234,17 @@ class PictureSource(Source):
         pixels = np.empty(coarse.pixels.shape, np.result_type(clean.pixels, np.float64))
         for index in range(self._layout.count):
             image = self._layout.to_image(clean.pixels, index).astype(np.float64)
+            psf, operator = self._psf(index), observe_plain(image).operator
             if isinstance(settings, DownsampleSettings):
-                operator = downsampling(image.shape, tuple(self._factors.values()), self._psf)
-            else:
-                operator = self._observation(image).operator
+                operator = downsampling(image.shape, tuple(self._factors.values()), psf)
+            elif self._boundary and psf is not None:
+                operator = observe_blur(image, psf, self._boundary).operator
             # The scene beyond an unknown border is simulated as the mirror image.
             scene = np.pad(image, self._outside(image.ndim), "symmetric")
-            pixels[self._layout.region(index)] = self._layout.to_pixels(operator.forward(scene))
+            blurred = (
+                self._blur.simulated(operator, scene) if self._blur else operator.forward(scene)
+            )
+            pixels[self._layout.region(index)] = self._layout.to_pixels(blurred)
         pixels = add_noise(pixels, simulation, clean, random)
         if isinstance(settings, MaskSettings) and settings.fraction:
             shape = [1 if axis == "c" else size for axis, size in coarse.sizes.items()]
@@ -217,27 +264,3 @@ def _regridded(picture: Picture, factors: dict[str, int], *, finer: bool) -> Pic
 def _sparse(extent: slice, count: int) -> slice:
     """About `count` evenly spread indices of an extent."""
     return slice(extent.start, extent.stop, math.ceil((extent.stop - extent.start) / count))
-
-
-def _without_missing(picture: Picture, settings: MaskSettings, inputs: Inputs) -> Picture:
-    """The picture with NaN where the mask marks a pixel as missing."""
-    if settings.missing is None:
-        if np.isfinite(picture.pixels).all():
-            warn("No pixel is marked as missing. Give a mask with --missing, or use NaN pixels.")
-        return picture
-    mask = aligned(inputs.picture(settings.missing), picture)
-    missing, shape = mask.pixels != 0, picture.pixels.shape
-    if missing.shape != shape:
-        if "c" in mask.axes:
-            missing = missing.any(axis=mask.axes.index("c"))
-        for letters in (picture.axes.replace("c", ""), SPATIAL, "yx"):
-            sizes = {a: n for a, n in picture.sizes.items() if a in letters}
-            if missing.shape == tuple(sizes.values()):
-                missing = missing.reshape([sizes.get(axis, 1) for axis in picture.axes])
-                break
-        else:
-            raise InputError(
-                f"The mask {settings.missing} has shape {mask.pixels.shape}, but the input has "
-                f"{shape}. Give a mask of the input's size."
-            )
-    return replace(picture, pixels=np.where(missing, np.float32("nan"), picture.pixels))

@@ -31,6 +31,7 @@ def jobs() -> Iterator[dict[str, Any]]:
         yield data | {"degradation": _BLUR}
         yield data | {"degradation": _BLUR, "fast": True}
     yield grey | {"degradation": _SHAKE}
+    yield grey | {"degradation": {"kind": "blur"}}
     yield grey | {"degradation": {"kind": "downsample", "factor": 2}}
     yield grey | {"degradation": {"kind": "mask", "missing": waves > 0.99}}
     yield grey | {"noise": "impulse"}

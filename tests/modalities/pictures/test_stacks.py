@@ -77,11 +77,6 @@ def test_a_psf_saved_at_the_images_size_is_cut_around_its_origin(size):
     assert psf[len(psf) // 2, len(psf) // 2] == pytest.approx(kernel[2, 2] / kernel.sum())
 
 
-def test_a_psf_laid_out_for_an_fft_is_reported():
-    with pytest.warns(InputWarning, match="fftshift"):
-        prepare_psf(np.fft.ifftshift(gaussian_psf((1, 1), 16)), 2)
-
-
 @pytest.mark.parametrize("psf", ["point", "gaussian:1"])
 def test_nan_and_infinity_are_missing_data(psf):
     image = np.repeat([[2.0], [5.0]], 10, axis=0) * np.ones(12)

@@ -151,9 +151,8 @@ def test_simulation_is_seeded_and_has_the_stated_noise(tmp_path):
     assert [np.mean(grey == 0), np.mean(grey == 1)] == pytest.approx([0.15, 0.15], abs=0.015)
 
 
-@pytest.mark.parametrize(("task", "flag"), [("deblur", "--psf"), ("upscale", "--factor")])
-def test_a_missing_flag_is_named(task, flag, tmp_path):
-    words = [task, str(SAMPLES / "shapes.png"), "-o", str(tmp_path / "out.png")]
+def test_a_missing_flag_is_named(tmp_path):
+    words = ["upscale", str(SAMPLES / "shapes.png"), "-o", str(tmp_path / "out.png")]
     result = CliRunner().invoke(cli, words)
     assert result.exit_code == 2
-    assert f"Missing option '{flag}'" in result.output
+    assert "Missing option '--factor'" in result.output

@@ -48,6 +48,23 @@ def motion_psf(length: float, degrees: float) -> Array:
     return psf
 
 
+def resampled(psf: Array, factors: list[float]) -> Array:
+    """On a grid that is finer by a factor on each axis, with the same origin and sum.
+
+    Its running sum is interpolated, so each new pixel gets the light that falls within it.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, (size, factor) in enumerate(zip(psf.shape, factors, strict=True)):
+        if factor != 1:
+            edges = np.arange(size + 1) - size // 2 - 0.5
+            sums = np.insert(np.cumsum(psf, axis), 0, 0, axis)
+            reach = math.ceil(-edges[0] * factor - 0.5)
+            wanted = np.clip((np.arange(-reach, reach + 2) - 0.5) / factor, edges[0], edges[-1])
+            psf = np.diff(PchipInterpolator(edges, sums, axis)(wanted), axis=axis)
+    return psf
+
+
 def prepare_psf(psf: Array, dimensions: int) -> Array:
     """Normalised to sum 1, with as many axes as the image has spatial ones."""
     while psf.ndim > dimensions and 1 in psf.shape:
@@ -66,6 +83,9 @@ def prepare_psf(psf: Array, dimensions: int) -> Array:
             "Give a blur kernel with a positive sum."
         )
     psf = psf / psf.sum()
+    if _is_wrapped(np.maximum(psf, 0)):
+        warn("The PSF is laid out for an FFT, with its origin in the first pixel. It was centred.")
+        psf = np.fft.fftshift(psf)
     _warn_if_off_centre(psf)
     return _without_padding(psf)
 
@@ -85,20 +105,23 @@ def _without_padding(psf: Array) -> Array:
 
 
 def _is_wrapped(mass: Array) -> bool:
-    """Whether it peaks in its first pixel and spills round into the far corners."""
+    """Whether it gathers round its first pixel, and spills over into the far corners."""
+    # A straight path between two corners gathers there too, but is as bright in the middle. Two
+    # bright ends of a shake have the empty rim of their crop beyond them.
     middle = tuple(slice(size // 4, size - size // 4) for size in mass.shape)
-    centred = np.fft.fftshift(mass)[middle].sum()
-    return bool(mass.argmax() == 0 and centred > 0.9 * mass.sum() > mass[middle].sum())
+    tighter = 2 * _spread(np.fft.fftshift(mass)) < _spread(mass)
+    hollow = mass[middle].mean() < 0.5 * mass.mean()
+    return bool(tighter and hollow and mass.flat[0] > mass.mean())
+
+
+def _spread(mass: Array) -> float:
+    """The mean squared distance from its origin, in units of each side."""
+    squares = (((np.arange(size) - size // 2) / size) ** 2 for size in mass.shape)
+    return float(np.sum(mass * reduce(np.add.outer, squares)))
 
 
 def _warn_if_off_centre(psf: Array) -> None:
     mass = np.maximum(psf, 0)
-    if _is_wrapped(mass):
-        warn(
-            "The PSF peaks in its first pixel, as if laid out for an FFT, but its origin is taken "
-            "to be at size // 2. Centre it with fftshift."
-        )
-        return
     offsets = [
         float(np.sum(np.moveaxis(mass, axis, -1) @ np.arange(size)) / mass.sum()) - size // 2
         for axis, size in enumerate(psf.shape)

@@ -1,0 +1,1 @@
+"""Estimating the blur of a photograph from the photograph alone."""

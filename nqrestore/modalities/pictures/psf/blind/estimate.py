@@ -1,0 +1,92 @@
+"""A photograph's PSF, with a verdict on whether it can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nqrestore.kernels.arrays import Array
+from nqrestore.modalities.pictures.psf.blind.judge import Judge
+from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
+from nqrestore.modalities.pictures.psf.blind.search import polished, search
+from nqrestore.modalities.pictures.psf.blind.support import POINT, centred, extent, scaled
+
+_LONGEST, _SMALLEST_PICTURE = 151, 32
+# Gains in log-likelihood for each pixel. Six sharp BSD68 pictures reached 0.01, and twelve
+# simulated blurs at least 0.04.
+_EVIDENT = 0.03
+# If this share of the frame loses that much at every scale, it has another blur and would ring.
+_WORST_PLACES, _HARMED = 0.15, -0.1
+# Sharp pictures' edges are steeper than this, and those of blurred ones were 0.22 to 0.4.
+_STEEP = 0.4
+
+
+class Estimate(NamedTuple):
+    psf: Array
+    #: What the user should know, if the PSF is less than the picture's blur.
+    doubt: str = ""
+
+
+def estimate_psf(photograph: Photograph, size: int | None = None) -> Estimate:
+    """`size` is the most that it may span. A sharp picture gets a single pixel."""
+    if min(photograph.shape) < _SMALLEST_PICTURE or not photograph.contrast > 0:
+        return Estimate(
+            POINT,
+            "The picture is too small or too plain to show its blur. Give the PSF with --psf.",
+        )
+    longest = _longest(photograph, size)
+    psf = search(photograph, longest)
+    parts = photograph.parts(1, max(extent(psf)))
+    if max(Judge(photograph, parts).gains(psf)) < _EVIDENT:
+        doubt = (
+            "The picture looks blurred, but no PSF explains it better than none, so it is left "
+            "as it is. Crop to a part with strong edges, or give --psf or --psf-size."
+        )
+        return Estimate(POINT, "" if _steepness(parts) > _STEEP else doubt)
+    places = _across_frame(photograph, psf)
+    if np.quantile([max(place.gains(psf)) for place in places], _WORST_PLACES) < _HARMED:
+        smaller = (centred(scaled(psf, factor)) for factor in (0.5, 0.25))
+        gentle = next((each for each in smaller if _is_harmless(each, places)), POINT)
+        outcome = "only the least of it is undone" if gentle.size > 1 else "it is left as it is"
+        return Estimate(
+            gentle,
+            f"The blur varies too much across the frame for one PSF, so {outcome}. "
+            "Crop to the part that matters, and deblur that.",
+        )
+    return Estimate(psf)
+
+
+def refined_psf(photograph: Photograph, psf: Array, size: int | None = None) -> Array:
+    """A PSF fitted again to other values of the same picture."""
+    if psf.size == 1:
+        return psf
+    parts = photograph.parts(1, max(extent(psf)))
+    rivals = psf, polished(parts, psf, _longest(photograph, size))
+    return centred(max(rivals, key=Judge(photograph, parts).score))
+
+
+def _longest(photograph: Photograph, size: int | None) -> int:
+    shortest = min(photograph.shape)
+    return min(size, shortest // 2) if size else min(_LONGEST, shortest // 4)
+
+
+def _across_frame(photograph: Photograph, psf: Array) -> list[Judge]:
+    side = max(min(min(photograph.shape) // 3, 256), 4 * max(extent(psf)), 96)
+    windows = photograph.grid(tuple(min(side, size) for size in photograph.shape), 3)
+    return [Judge(photograph, photograph.cut([window], 1)) for window in windows]
+
+
+def _is_harmless(psf: Array, places: list[Judge]) -> bool:
+    return all(min(place.gains(psf)) > -_EVIDENT for place in places)
+
+
+def _steepness(parts: Parts) -> float:
+    """The share of the strongest edges' rise that one pixel takes, in the softest direction."""
+    images, shares = parts.brightness, []
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        rises = (
+            np.abs(images - np.roll(images, (lag * down, lag * across), (1, 2)))[:, 8:-8, 8:-8]
+            for lag in (1, 6)
+        )
+        near, far = (np.quantile(each, 0.999) for each in rises)
+        shares.append(float(near / max(far, 1e-9)))
+    return min(shares)

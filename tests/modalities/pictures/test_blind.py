@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+import yaml
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage, signal
+from skimage import data as photographs
+
+import nqrestore
+from benchmarks.blur_scenes import aligned_psnr, blurred, exposed, shake
+from nqrestore.errors import InputError, InputWarning
+from nqrestore.modalities.pictures.psf.blind import estimate
+from nqrestore.modalities.pictures.psf.blind.parts import Photograph
+from nqrestore.modalities.pictures.psf.shapes import disk_psf, motion_psf
+
+SCENE = photographs.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))[25:165, 60:200] / 255
+TV = {"regularizer": "tv", "weight": 5e-4}
+
+
+def likeness(first, second):
+    """The cosine of the angle between two PSFs, smoothed a little, at their best shift."""
+    first, second = (ndimage.gaussian_filter(np.pad(each, 3), 0.7) for each in (first, second))
+    return signal.correlate(first, second).max() / np.linalg.norm(first) / np.linalg.norm(second)
+
+
+def page():
+    sheet = Image.new("L", (200, 170), 235)
+    lines = ["Pack my box with", "five dozen jugs,", "quickly; vexed", "Wizards jump 1984"] * 2
+    ImageDraw.Draw(sheet).text((8, 4), "\n".join(lines), 30, ImageFont.load_default(19), spacing=1)
+    return np.array(sheet) / 255
+
+
+@pytest.mark.parametrize(
+    ("scene", "psf"),
+    [
+        (SCENE, shake(13, 1)),
+        (SCENE, motion_psf(9, 30)),
+        (SCENE, disk_psf(3)),
+        (page(), shake(11, 2)),
+    ],
+    ids=["shake", "motion", "defocus", "text"],
+)
+def test_the_blur_is_found(scene, psf):
+    data, truth = blurred(scene, psf)
+    result = nqrestore.deblur(exposed(data), **TV)
+    assert likeness(result.psf, psf) > 0.9
+    assert result.psf.min() >= 0
+    assert result.psf.sum() == pytest.approx(1)
+    assert aligned_psnr(result.image / 255, truth, 10) > aligned_psnr(data, truth, 10) + 3
+
+
+def test_a_sharp_picture_comes_back_as_it_was():
+    data = exposed(SCENE)
+    result = nqrestore.deblur(data)
+    assert result.psf.shape == (1, 1)
+    assert "sharp" in result.reason
+    np.testing.assert_allclose(result.image, data, atol=0.3)
+
+
+def test_a_blur_of_part_of_the_frame_is_not_forced_on_the_rest():
+    scene = photographs.camera()[80:290, 160:370] / 255
+    data, truth = blurred(scene, motion_psf(13, 20))
+    data[:, :90] = truth[:, :90]
+    with pytest.warns(InputWarning, match="varies too much|no PSF explains"):
+        result = nqrestore.deblur(exposed(data))
+    assert np.std(result.image[:, :80] / 255 - truth[:, :80]) < 0.02
+
+
+def test_the_run_record_repeats_the_job_without_estimating(folder, command, monkeypatch):
+    np.save("in.npy", exposed(blurred(SCENE[:120, :120], shake(9, 3))[0]))
+    command("deblur in.npy -o out/a.npy --psf-size 13 --save-psf psf.png --fast --report a.html")
+    first, record = (
+        np.load("out/a.npy"),
+        yaml.safe_load((folder / "out/a.npy.run.yaml").read_text()),
+    )
+    assert record["degradation"]["psf"] == "a.npy.psf.npy"
+    assert "PSF" in (folder / "a.html").read_text()
+    assert likeness(np.array(Image.open("psf.png"), float), np.load("out/a.npy.psf.npy")) > 0.9999
+
+    monkeypatch.delattr(estimate, "search")
+    (folder / "out/a.npy").unlink()
+    command("run out/a.npy.run.yaml")
+    np.testing.assert_allclose(np.load("out/a.npy"), first, atol=0.01)
+
+
+def test_a_large_picture_is_read_in_parts_of_bounded_size():
+    def largest_read(side):
+        sizes = []
+
+        def read(window):
+            rows, columns = np.ogrid[window]
+            sizes.append(rows.size * columns.size)
+            cells = np.float32((rows // 40 + columns // 40) % 2 * (rows > side / 2))
+            return np.stack([cells, np.ones_like(cells)])
+
+        parts = Photograph(read, (side, side)).parts(1, 25)
+        assert all(rows.start >= side / 2 - 50 for rows, _ in parts.windows)
+        return max(*sizes, parts.brightness.size)
+
+    assert largest_read(3000) <= 1.05 * largest_read(1200)
+
+
+@pytest.mark.parametrize("data", [np.full((64, 64), 7.0), SCENE[:12, :12]])
+def test_a_picture_that_cannot_show_its_blur_says_so(data):
+    with pytest.warns(InputWarning, match="--psf"):
+        np.testing.assert_allclose(nqrestore.deblur(data).image, data, atol=1e-3)
+
+
+def test_a_volume_needs_its_psf():
+    with pytest.raises(InputError, match="widefield"):
+        nqrestore.deblur(np.random.default_rng(0).random((8, 40, 40)))
