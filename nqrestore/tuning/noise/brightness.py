@@ -1,16 +1,19 @@
 """The noise's variance against brightness.
 
 Each band of brightness gives a variance and its standard error. They are drawn towards a line, and
-the line towards a constant, each as far as chance could explain the difference.
+the line towards white or photon noise, each as far as chance could explain the difference.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.solvers.stabilising import VarianceStabiliser
-from nqrestore.tuning.noise.patches import Patches, sample_patches
+from nqrestore.tuning.noise.patches import Patches, sample_patches, value_step
 
 _PATCHES, _BANDS, _FEWEST = 16_000, 10, 8
 # The relative error of a band's variance: at best, and for each factor of e by which its patches
@@ -20,8 +23,11 @@ _LEAST_ERROR, _SCENE_ERROR = 0.05, 2.0
 _EDGE_ERROR = 0.4
 # How far, in logarithms, real curves lie from a line. Fitted on the cc camera pictures.
 _CURVATURE = 0.25
-# No variance is taken to be below this share of the mean.
-_FLOOR = 0.03
+# Variances within this factor are the same, for all that a solver would gain.
+_FLAT = 1.15
+# The log odds of photon noise if the values step by its gain, to this relative error; and against
+# it if they do not.
+_PRIOR_ODDS, _GAIN_ERROR = 5.0, 0.15
 
 
 class Curve(NamedTuple):
@@ -78,13 +84,13 @@ def _impurity(band: Patches) -> float:
     return float(band.middle.mean() / band.noise.mean()) + 1e-12
 
 
-def measure_curve(pixels: Array, known: Array | None, least: float = 0.0) -> Curve | None:
-    """None if one variance serves. `least` is a variance that is added at every brightness.
+def measure_curve(pixels: Array, known: Array | None) -> Curve | None:
+    """None if one variance serves.
 
     Where the variance changes fast, or the noise is skewed, one pass leaves it uneven. A second, on
     the stabilised pixels, measures what is left.
     """
-    first = _fit_curve(pixels, known, least)
+    first = _fit_curve(pixels, known, value_step(pixels))
     if first is None:
         return None
     stabiliser = VarianceStabiliser(*first)
@@ -96,25 +102,47 @@ def measure_curve(pixels: Array, known: Array | None, least: float = 0.0) -> Cur
     )
 
 
-def _fit_curve(pixels: Array, known: Array | None, least: float) -> Curve | None:
+def _fit_curve(pixels: Array, known: Array | None, step: float) -> Curve | None:
     bands = measure_bands(pixels, known)
     if bands is None:
         return None
-    logs, trust = np.log(bands.variance), bands.error**-2.0
-    mean = np.average(logs, weights=trust)
-    # James and Stein's factor: 0 up to about two standard deviations above chance.
-    belief = 1 - 2 * len(logs) / max(float(trust @ (logs - mean) ** 2), 1e-12)
-    if belief <= 0:
-        return None
     knots = np.unique([pixels.min(), *bands.brightness, pixels.max()]).astype(np.float64)
-    floor = min(_FLOOR * np.exp(mean), bands.variance.min())
+    logs, trust = np.log(bands.variance), bands.error**-2.0
+    floor = bands.variance.min() / 2
+    prior = _white_or_photons(bands, step)
+    misfit = float(trust @ (logs - prior(bands.brightness)) ** 2)
+    # James and Stein's factor: 0 up to about two standard deviations above chance.
+    belief = max(1 - 2 * len(logs) / max(misfit, 1e-12), 0)
 
     def on_line(brightness: Array) -> Array:
-        line = np.polyval(bands.line(), brightness)
-        return np.asarray(np.log(np.maximum(line, max(floor, bands.variance.min() / 2))))
+        return np.asarray(np.log(np.maximum(np.polyval(bands.line(), brightness), floor)))
 
     bends = (logs - on_line(bands.brightness)) * _CURVATURE**2 / (_CURVATURE**2 + bands.error**2)
     fitted = on_line(knots) + np.interp(knots, bands.brightness, bends)
-    variance = np.exp(mean + belief * (fitted - mean)) + least
+    # Anscombe's 3/8 of a count, which also keeps the variance of rounded data above 0.
+    variance = np.exp(belief * fitted + (1 - belief) * prior(knots)) + 3 / 8 * step**2
+    if variance.max() < _FLAT * variance.min():
+        return None
     typical = np.exp(np.log(np.interp(bands.brightness, knots, variance)).mean())
     return Curve(knots, variance / typical)
+
+
+def _white_or_photons(bands: Bands, step: float) -> Callable[[Array], Array]:
+    """The logarithm of a variance that is constant or proportional, by the odds of each."""
+    logs, trust = np.log(bands.variance), bands.error**-2.0
+
+    def fitted(shape: Array) -> tuple[float, float]:
+        level = float(np.average(logs - shape, weights=trust))
+        return level, float(trust @ (logs - shape - level) ** 2)
+
+    white, white_misfit = fitted(np.zeros_like(logs))
+    darkest = float(bands.brightness.min())
+    if darkest <= 0:
+        return lambda brightness: np.full_like(brightness, white)
+    gain, misfit = fitted(np.log(bands.brightness))
+    # Counts step by their gain, which settles a picture that has nearly one brightness.
+    counted = math.exp(-(((gain - math.log(step)) / _GAIN_ERROR) ** 2) / 2) if step else 0.0
+    share = expit((white_misfit - misfit) / 2 + _PRIOR_ODDS * (2 * counted - 1))
+    return lambda brightness: np.asarray(
+        (1 - share) * white + share * (gain + np.log(np.maximum(brightness, darkest / 2)))
+    )

@@ -66,8 +66,7 @@ def measure_noise(
 ) -> MeasuredNoise:
     """`uniform` says that the variance is the same at every brightness."""
     data, known = observation.data, known_pixels(observation)
-    # Anscombe's 3/8 of a count, which also keeps the variance of rounded data above 0.
-    curve = None if uniform else measure_curve(data, known, 3 / 8 * value_step(data) ** 2)
+    curve = None if uniform else measure_curve(data, known)
     stable = VarianceStabiliser(*curve).forward(data) if curve else data
     together = known is None or bool((known == known[:1]).all())
     channels = _decorrelating(stable) if together else np.eye(len(data))
