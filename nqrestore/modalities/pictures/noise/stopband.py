@@ -11,6 +11,8 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.observe import Pixels
+from nqrestore.modalities.pictures.sketch import completed
+from nqrestore.solvers.observation import known_samples
 
 _PIXELS = 384**2
 _RINGS = 24
@@ -57,8 +59,9 @@ def _spectra(observation: Pixels) -> tuple[Array, Array, Array]:
     spatial = observation.data.shape[1:]
     side = round(_PIXELS ** (1 / len(spatial)))
     middle = (slice(max(0, (size - side) // 2), (size + side) // 2) for size in spatial)
-    part = observation.window(observation.data[(slice(None), *middle)])
-    data, basis = part.data, part.operator.basis()
+    window = slice(None), *middle
+    part = observation.window(observation.data[window])
+    data, basis = completed(part, known_samples(observation)[window]), part.operator.basis()
 
     taper = math.prod(np.ix_(*(np.hanning(size + 2)[1:-1] for size in data.shape[1:])))
     centred = data - data.mean(axis=basis.axes, keepdims=True)
