@@ -27,7 +27,7 @@ _OPTIONS = [
         "--data-consistency",
         "degradation.data_consistency",
         "SHARE",
-        "Put back this share of the residual; 0 is smoothest. [default: 0.5 with no --weight]",
+        "Share of the residual to put back; 0 is smoothest. [default: 0.5 to 1, or 0 with --weight]",
     ),
     Setting("--trajectory", "degradation.trajectory", "FILE", "For radial or spiral samples."),
     Setting(

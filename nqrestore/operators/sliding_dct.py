@@ -52,7 +52,7 @@ class SlidingDct(Operator):
     be a tight frame. Windows wrap around the border if `periodic`, and are mirrored otherwise.
     Unless `isotropic`, a leading axis of length 1 makes every channel a group of its own.
     `by_frame`, the first spatial axis counts frames: windows lie within one, and an isotropic group
-    holds them all.
+    holds one channel of them all.
     """
 
     def __init__(
@@ -78,17 +78,23 @@ class SlidingDct(Operator):
         for length, size, margins in zip(image_shape[1:], self._sizes, self._margins, strict=True):
             self._bands_shape += (size, length + sum(margins) - size + 1)
         self.data_shape = self._bands_shape if isotropic else (1, *self._bands_shape)
-        if isotropic and by_frame:
-            self.data_shape = (math.prod(self._bands_shape[:3]), *self._bands_shape[3:])
+        self._frames_first = isotropic and by_frame
+        if self._frames_first:
+            channels, _, frames, *rest = self._bands_shape
+            self.data_shape = (frames, 1, channels, *rest)
         self._means = (slice(None), *(slice(1), slice(None)) * len(self._sizes))
         self._mean_filters = [filters[:1] for filters in self._filters]
 
     def _forward(self, image: Array) -> Array:
         bands = self._split(image, self._filters)
         bands[self._means] = 0
+        if self._frames_first:
+            return np.ascontiguousarray(bands.swapaxes(0, 2))
         return bands.reshape(self.data_shape)
 
     def _adjoint(self, data: Array) -> Array:
+        if self._frames_first:
+            data = np.ascontiguousarray(data.swapaxes(0, 2))
         data = data.reshape(self._bands_shape)
         image = self._merge(data, self._filters)
         means = data[self._means]

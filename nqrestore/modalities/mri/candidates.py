@@ -34,7 +34,7 @@ from nqrestore.tuning.cartoons import try_cartoon
 from nqrestore.tuning.choice import Choice, Goal
 from nqrestore.tuning.flatness import looks_flat
 from nqrestore.tuning.risk import HeldOut
-from nqrestore.tuning.search import tune
+from nqrestore.tuning.search import Tuned, tune
 from nqrestore.tuning.tuner import Tuner
 from nqrestore.tuning.weights import like_tv, stiffness
 
@@ -141,17 +141,22 @@ class _Chooser:
     def _for_anatomy(self, recipe: Recipe) -> tuple[Choice, float]:
         """With the least held-out error that was met."""
         ruled, reason = self._ruled(recipe), _HELD_OUT
-        if self._joint:
-            couplings = self._couplings(ruled)
-            coupling = min(couplings, key=lambda name: self._risk(couplings[name]))
-            ruled, reason = couplings[coupling], f"{coupling}, and the {reason}"
-        every = replace(ruled, terms=tuple(term.but(weight="auto") for term in ruled.terms))
         reach = _ANATOMY_OCTAVES if self._sees_noise else _HIDDEN_NOISE_OCTAVES
-        tuned = tune(self._risk, every, ruled, reach)
+        if self._joint:
+            # The couplings compete at the weight that suits the first.
+            factor = self._tuned(next(iter(self._couplings(ruled).values())), reach).factor
+            couplings = self._couplings(ruled.times(2.0 ** round(math.log2(factor))))
+            coupling = min(couplings, key=lambda name: self._risk(couplings[name]))
+            ruled, reason, reach = couplings[coupling], f"{coupling}, and the {reason}", 1
+        tuned = self._tuned(ruled, reach)
         tolerance = max(float(f"{_TOLERANCE_SHARE * self._noise / self._span:.1g}"), 1e-4)
         tolerance = min(tolerance, 5e-3 if self._sees_noise else 1e-3)
         chosen = tuned.recipe.times(self._share**_GAP_EXPONENT).stopping(tolerance=tolerance)
         return Choice(chosen, reason), tuned.risk
+
+    def _tuned(self, guesses: Recipe, octaves: int) -> Tuned:
+        every = replace(guesses, terms=tuple(term.but(weight="auto") for term in guesses.terms))
+        return tune(self._risk, every, guesses, octaves)
 
     def _couplings(self, apart: Recipe) -> dict[str, Recipe]:
         """The ways to solve a series, by what each assumes of its frames."""

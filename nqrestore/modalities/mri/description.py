@@ -25,10 +25,10 @@ def describe(name: str, axes: str | None = None) -> dict[str, str] | None:
     try:
         kspace = describe_mri(name, axes)
     except InputError as error:
-        if facts["format"] == "HDF5" and not list_members(split_name(name)[0]):
-            raise
-        if siemens:
-            return facts | {"as k-space": str(error), "command": "nqrestore mri"}
+        if siemens or (facts["format"] == "HDF5" and not list_members(split_name(name)[0])):
+            if "--trajectory" not in str(error):
+                raise
+            facts["command"] = "nqrestore mri"
         # Complex values may as well be a picture, or k-space that still needs its trajectory.
         return facts | {"as k-space": str(error)}
     return kspace and facts | kspace | {"command": "nqrestore mri"}

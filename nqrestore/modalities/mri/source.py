@@ -36,9 +36,6 @@ from nqrestore.solvers.driver import Monitor, Solution
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import Recipe
 
-# Against the noiseless object the residual is best left out, and against a full scan best put
-# back. Half is best for the sum of both errors.
-_DATA_CONSISTENCY = 0.5
 _MOST_JOINT_FRAMES = 32
 # Real trajectories are inexact: two spirals with clean images leave up to 12% of the signal.
 _TRAJECTORY_ERROR = 0.15
@@ -121,7 +118,7 @@ class KspaceSource(Source):
                 together = min(scan.series_shape[axis], fitting, _MOST_JOINT_FRAMES)
         share = asked.data_consistency
         if share == "auto":
-            share = _DATA_CONSISTENCY if is_open else 0.0
+            share = _data_consistency(scan) if is_open else 0.0
         self._settings = asked.but(
             calibration_size=self._imaging.side,
             map_sets=sets,
@@ -203,6 +200,15 @@ class KspaceSource(Source):
 
     def measured(self) -> Picture:
         return kspace_picture(self._scan, self._writes_bart)
+
+
+def _data_consistency(scan: Scan) -> float:
+    """The share of the residual to put back.
+
+    Against the noiseless object it is best left out, and against a full scan best put back: half
+    is best for the sum of both errors. Fewer samples than pixels bring less noise, and bear more.
+    """
+    return round(1 - min(1, scan.share * scan.coils) / 2, 2)
 
 
 def _is_undersampled(scan: Scan) -> bool:

@@ -101,7 +101,7 @@ def test_the_operators_of_a_series_against_their_definitions():
     changes, windows = FrameDifference(image.shape), SlidingDct(image.shape, 4, True, by_frame=True)
     np.testing.assert_allclose(changes.forward(image)[:, :-1], np.diff(image, axis=1))
     planes = SlidingDct((12, 7, 8), 4, True).forward(image.reshape(12, 7, 8))
-    np.testing.assert_allclose(windows.forward(image), planes)
+    np.testing.assert_allclose(windows.forward(image).swapaxes(0, 2).ravel(), planes.ravel())
     for operator in (joint, changes, windows):
         other = operator.forward(random.normal(size=image.shape))
         assert dot(operator.forward(image), other) == pytest.approx(
