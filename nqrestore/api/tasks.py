@@ -183,6 +183,8 @@ def mri(kspace: Data, **settings: Any) -> Result:
 
         - ``sampled``: a mask that is nonzero where samples were measured.
         - ``maps``: coil sensitivities. By default ESPIRiT estimates them.
+        - ``map_sets``: 2 for an object wider than the field of view. By default the data decides.
+        - ``joint_frames``: the most frames or echoes to solve together; 1 keeps them apart.
         - ``trajectory``: where each sample lies, if not on a grid.
         - ``complex``: return the complex image instead of its magnitude.
 

@@ -27,7 +27,7 @@ _OPTIONS = [
         "--data-consistency",
         "degradation.data_consistency",
         "SHARE",
-        "Share of the residual to put back; 0 is smoothest. [default: 0.5 to 1, or 0 with --weight]",
+        "Share of the residual to put back; 0 is smoothest. [default: 0.5 to 1; 0 with --weight]",
     ),
     Setting("--trajectory", "degradation.trajectory", "FILE", "For radial or spiral samples."),
     Setting(

@@ -160,11 +160,12 @@ def test_a_scan_is_never_whole_in_memory(tmp_path, monkeypatch, name):
         write_ismrmrd(path, header((96, 64, 1), (96, 64, 1)), readouts)
     else:
         np.save(path, np.moveaxis(to_kspace(kspace.T, 1).T, 1, 0) if axes else kspace)
-    direct(kspace[0], virtual_coils=4)
+    settings = {"virtual_coils": 4, "map_sets": 1, "calibration_size": 16, "log": False}
+    direct(kspace[0], **settings)
     tracemalloc.start()
     try:
         with pytest.warns(InputWarning, match="over the budget"):
-            result = direct(path, axes=axes, virtual_coils=4, max_memory="10MB")
+            result = direct(path, axes=axes, max_memory="10MB", **settings)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
