@@ -62,8 +62,9 @@ class NonlocalRegularizer(Regularizer):
             axes = sum(size > 1 for size in shape[1:])
             grouping = replace(grouping, window=_WINDOWS[max(axes, 1)])
             if shape[0] > 1 or axes > 2:
-                # With so many values under each patch, groups can lie further apart.
-                grouping = replace(grouping, stride=min(grouping.patch, 6))
+                # With so many values under each patch, groups can be fewer and smaller.
+                stride, members = min(grouping.patch, 6), min(grouping.members, 28)
+                grouping = replace(grouping, stride=stride, members=members)
         return cls(float(term.weight), potential, Identity(shape), grouping, scales)
 
     def under(self, noise: NoiseModel | None) -> Self:

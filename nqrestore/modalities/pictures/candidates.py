@@ -18,7 +18,7 @@ from nqrestore.tuning.cartoons import (
     gives_flat_regions,
 )
 from nqrestore.tuning.choice import Goal
-from nqrestore.tuning.flatness import fit_regions
+from nqrestore.tuning.flatness import USUAL_LEFTOVER, fit_regions
 from nqrestore.tuning.selection import BUDGET, Candidate
 from nqrestore.tuning.weights import first_guesses, mean_gain
 
@@ -35,6 +35,8 @@ _TV_SHARE = 0.7
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
 # The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
 _PLAIN_FACTOR = 0.1
+# What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
+_MOST_BLURRED_RESIDUAL = 60.0
 
 
 def candidates(
@@ -62,7 +64,7 @@ def candidates(
         yield from (patches, local) if usual else (local, patches)
     else:
         yield local
-    if flat and _few_regions(observation, flat):
+    if flat and _may_be_flat(observation, flat):
         yield _cartoon(observation, flat)
 
 
@@ -93,7 +95,7 @@ def _exact(observation: Pixels, part: Pixels, flat: Recipe) -> Candidate | None:
     if (
         is_noisy(observation.data, flat)
         or observation.coarse
-        or not _few_regions(observation, flat)
+        or not _may_be_flat(observation, flat)
     ):
         return None
     fit = fit_regions(part, first_guesses(observation, flat), effort=1.5)
@@ -101,12 +103,14 @@ def _exact(observation: Pixels, part: Pixels, flat: Recipe) -> Candidate | None:
     return Candidate(choice.recipe, choice.reason) if choice else None
 
 
-def _few_regions(observation: Pixels, flat: Recipe) -> bool:
+def _may_be_flat(observation: Pixels, flat: Recipe) -> bool:
     """A short solve on one window, which spares most photographs the trial of a cartoon."""
     busy = busy_window(observation)
     if 1000 * math.prod(busy.operator.image_shape) > BUDGET:
         return False
-    return fit_regions(busy, first_guesses(observation, flat), effort=0.4).sparse
+    fit = fit_regions(busy, first_guesses(observation, flat), effort=0.4)
+    most = _MOST_BLURRED_RESIDUAL if observation.blurred else USUAL_LEFTOVER
+    return fit.unfinished or fit.plausible(most)
 
 
 def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:

@@ -40,8 +40,9 @@ class _Layout:
 def sample(observation: Pixels) -> Sample:
     """Windows from the plainest part to the busiest, in one strip; or the whole, if it is small."""
     layout = _layout(observation, _PIXELS)
-    # A PSF that makes each window costly leaves fewer of them.
+    # A PSF that makes each window costly, or colour, leaves fewer of them.
     count = min(_COUNT, max(1, round(1.2 * _COUNT * _PIXELS / layout.cost)))
+    count = math.ceil(count / min(len(observation.data), 2))
     if 2.2 * count * layout.cost >= math.prod(observation.operator.image_shape[1:]):
         return Sample(observation)
     # A window that stands alone had better hold something.

@@ -34,6 +34,8 @@ _FIT_ITERATIONS = 3
 # The share of the full step that a stage takes. What one stage removes the next does not restore,
 # so full steps give an image that suits the energy of a weight two to three times as large.
 _DAMPING = 0.4
+# A margin of a sixth of the image gets the pilot's full length. Fitted on two of Levin's scenes.
+_MARGIN_WEIGHT = 6
 # Each stage's threshold in denoising, over the level that `weight_for` takes.
 _DENOISING = (2.0, 1.36, 0.95, 0.62, 0.33)
 _PYRAMID_DENOISING = (2.0, 1.2, 0.7, 0.35)
@@ -46,7 +48,7 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
     level = threshold_of(term.potential, _DAMPING * term.weight / _stiffness(problem))
     penalties = _penalties(problem, term, level, parameters)
     if _needs_pilot(problem):
-        start = _pilot(problem, start, level)
+        start = _pilot(problem, start, level, brief=term.scales > 1)
     fit = _Fit(rest, start)
 
     def energy(image: Array, groups: list[Level], value: float | None) -> Energy:
@@ -93,7 +95,7 @@ def _has_outliers(problem: Problem) -> bool:
 
 
 def _is_blurred(problem: Problem) -> bool:
-    """Whether the data sees some waves better than others."""
+    """Whether the data sees some frequencies better than others."""
     return np.ndim(problem.operator.spectrum(problem.operator.basis()).values) > 0
 
 
@@ -122,14 +124,17 @@ def _needs_pilot(problem: Problem) -> bool:
     return _is_blurred(problem) or _has_outliers(problem)
 
 
-def _pilot(problem: Problem, start: Array, level: float) -> Array:
+def _pilot(problem: Problem, start: Array, level: float, *, brief: bool) -> Array:
     """A smooth TV solution. Ringing along a border has a low rank, so the groups would keep it."""
     weight = _stiffness(problem) * max(level / 4, 0.004 * problem.contrast)
     tv = Regularizer(weight, Lq(1), Gradient(start.shape))
-    iterations = 40
+    iterations = 30 if brief else 40
     if isinstance(problem.operator, Convolution):
         # The wider the margin outside the frame, the more slowly it settles.
-        iterations += min(8 * int(np.subtract(start.shape, problem.data.shape).max()), 260)
+        extra = min(8 * int(np.subtract(start.shape, problem.data.shape).max()), 260)
+        # It is worth waiting for as far as it is a large part of the image.
+        outside = 1 - problem.data.size / start.size
+        iterations += round(extra * min(_MARGIN_WEIGHT * outside, 1)) if brief else extra
     steps = graduated.solve(replace(problem, regularizers=(tv,)), start, AdmmParameters())
     *_, last = islice(steps, iterations)
     return last.image
@@ -160,7 +165,7 @@ class _Fit:
         problem, image, splits = self._problem, self._image, self._splits
         self._tether.copy, self._tether.penalty = copy, penalty
         # A soft split of the data frees the pixels that it does not see, and a stiff one restores
-        # the waves that it barely sees. No one penalty does both, so each has its turn.
+        # the frequencies that it barely sees. No one penalty does both, so each has its turn.
         softest = sum(split.penalty for split in splits) / self._gain
         stiffest = 3 * math.sqrt(softest * self._curvature) if self._is_blurred else softest
         for data_penalty in np.geomspace(softest, stiffest, 4):
