@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 #: `solve(problem, start, parameters)` yields a Step for each iteration and leaves `start` as it is.
 Solver: TypeAlias = Callable[["Problem", "Array", Any], Iterator["Step"]]
 
+_TINY_WEIGHT = 1e-3
+
 
 class Parameters(Section):
     """The settings of every algorithm; a subclass adds an algorithm's own."""
@@ -85,6 +87,11 @@ class Algorithm:
             return self.solver
         module, function = self.solver.split(":")
         return cast(Solver, getattr(import_module(module), function))
+
+    def precision_for(self, model: Model) -> Literal["float32", "float64"]:
+        """An l1 fidelity charges for rounding errors, which would outweigh a tiny regularizer."""
+        tiny = all(term.weight != "auto" and term.weight < _TINY_WEIGHT for term in model.terms)
+        return "float64" if tiny and model.fidelity.kind == "l1" else self.precision
 
     def objection(self, model: Model) -> str | None:
         """What this algorithm cannot take in the model, if anything."""

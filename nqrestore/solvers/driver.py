@@ -116,11 +116,10 @@ class _StoppingRule:
         self._next_test = iteration + max(10, iteration // 5)
         return None
 
-    def at_end(self, step: Step) -> Stop:
-        """When the algorithm returns."""
-        return (
-            Stop.CONVERGED if (step.gap or step.may_stop) and self._holds(step) else Stop.FINISHED
-        )
+    def at_end(self, step: Step, otherwise: Stop) -> Stop:
+        """When the algorithm returns, or its iterations run out."""
+        testable = step.may_stop or (otherwise is Stop.FINISHED and step.gap)
+        return Stop.CONVERGED if testable and self._holds(step) else otherwise
 
     def _holds(self, step: Step) -> bool:
         if not self._tested:
@@ -174,7 +173,7 @@ def drive(
             with np.errstate(over="ignore", invalid="ignore"):
                 following = next(steps, None)
             if following is None:
-                stop = rule.at_end(step)
+                stop = rule.at_end(step, Stop.FINISHED)
                 seconds += working_clock() - began
                 break
             step, iteration = following, iteration + 1
@@ -193,6 +192,7 @@ def drive(
                 record()
             monitor.tick(iteration, step)
 
+        stop = stop or rule.at_end(step, Stop.LIMIT)
         if finish := finish or step.polish:
             # Frees the algorithm's arrays.
             step = Step(step.image, step.stage, surrogate=step.surrogate)
@@ -207,4 +207,4 @@ def drive(
     except KeyboardInterrupt:
         record()
         raise Interrupted(Solution(problem.clip(step.image), history, Stop.INTERRUPTED)) from None
-    return Solution(problem.clip(step.image), history, stop or Stop.LIMIT)
+    return Solution(problem.clip(step.image), history, stop)

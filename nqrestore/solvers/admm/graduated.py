@@ -19,6 +19,7 @@ from nqrestore.energy.potentials import Potential
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import BLOCK, LIGHT, Array, add_scaled
 from nqrestore.kernels.compiled import kernel, spread, totals
+from nqrestore.operators.base import Match
 from nqrestore.solvers.admm.image_steps import image_step
 from nqrestore.solvers.admm.splits import Split, slope_at_zero
 from nqrestore.solvers.admm.splitting import (
@@ -44,6 +45,8 @@ _INTERVAL = 5
 # The arguments of `Split.balance`. Where the data is fitted exactly its copy stands still, which
 # would drive its penalty up without end.
 _REGULARIZER_BALANCE, _DATA_BALANCE = (3.0, 1000.0), (0.7, 10.0)
+# A convex solve that lasts this long tries a data penalty of this many times the regularizers'.
+_SLOW, _LOOSE = 200, 1.0
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,8 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
         for iteration in count() if stage.length is None else range(stage.length):
             if iteration % 100 == 0:
                 step.refresh(image)
+            if iteration == _SLOW and parameters.adaptive and adaptive and problem.convex and data:
+                _loosen(problem, data, splits)
             # Ever rarer, so that the iterates can settle.
             if iteration in (0, adjusted + max(_INTERVAL, adjusted // (2 if number else 10))):
                 adjusted = iteration
@@ -133,6 +138,15 @@ def _stiffen(problem: Problem, splits: Sequence[Split], data: Split | None, grow
         # Beyond the curvature of an l2 fidelity, a penalty only holds the image back.
         ceiling = max(1.0, data.penalty) if problem.fidelity == Lp(2) else math.inf
         data.set_penalty(min(growth * data.penalty, ceiling))
+
+
+def _loosen(problem: Problem, data: Split, splits: Sequence[Split]) -> None:
+    """Under a tiny weight, a stiff split of the data holds back the pixels that it does not see."""
+    spectrum = problem.operator.spectrum(problem.operator.basis())
+    bounded = spectrum.match is not Match.EXACT or problem.weights is not None
+    loose = _LOOSE * sum(split.penalty for split in splits) / problem.gain
+    if bounded and problem.fidelity != Lp(2) and data.penalty > 10 * loose:
+        data.restart_penalty(loose)
 
 
 def _nonconvex_potentials(problem: Problem) -> list[Potential]:

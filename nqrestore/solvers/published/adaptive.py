@@ -14,14 +14,16 @@ from nqrestore.solvers.stationarity import CONVERGED_GAP, Gap, measure_gap
 
 # The gap that a schedule aims for at the papers' tolerance.
 _GOAL = 0.6 * CONVERGED_GAP
+# A schedule gives up after this many tests in which the residual has not fallen to this share.
+_MOST_MISSES, _PROGRESS = 25, 0.8
 # A penalty rises after a step of this share of its threshold, or after this share of
 # `max_iterations`, so that a low limit still sees the last penalty.
 _FOLLOWED, _LONGEST_WAIT = 0.005, 0.004
 
 
 class Verdict(Enum):
-    #: The gap is small enough.
-    MET = auto()
+    #: The gap is small enough, or has stopped falling.
+    DONE = auto()
     #: Most of it is due to the smoothing or the penalty.
     TIGHTEN = auto()
     #: Most of it is due to the unfinished minimisation at this smoothing or penalty.
@@ -41,6 +43,7 @@ class Gauge:
         assert isinstance(terms[0].operator, Samples)
         self._problem, self._samples, self._multipliers = problem, terms[0].operator, multipliers
         self._goal = _GOAL * min(math.sqrt(parameters.tolerance / PAPERS_TOLERANCE), 1)
+        self._least, self._misses = math.inf, 0
 
     def of(self, image: Array) -> Callable[[float], Gap]:
         """For `Step.gap`."""
@@ -48,9 +51,13 @@ class Gauge:
 
     def verdict(self, image: Array) -> Verdict:
         gap = self._gap(image, math.inf)
-        if gap.total <= self._goal:
-            return Verdict.MET
-        return Verdict.TIGHTEN if gap.complementarity >= gap.residual else Verdict.ITERATE
+        if gap.total <= self._goal or gap.complementarity >= gap.residual:
+            self._least, self._misses = math.inf, 0
+            return Verdict.DONE if gap.total <= self._goal else Verdict.TIGHTEN
+        self._misses += 1
+        if gap.residual < _PROGRESS * self._least:
+            self._least, self._misses = gap.residual, 0
+        return Verdict.ITERATE if self._misses < _MOST_MISSES else Verdict.DONE
 
     def _gap(self, image: Array, limit: float) -> Gap:
         fidelity, *others = self._multipliers(image)

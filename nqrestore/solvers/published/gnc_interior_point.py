@@ -134,7 +134,7 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
                 done = measure * pairs <= tolerance * max(energy, unit)
                 if done and adaptive and measure * pairs > _LEAST_TOLERANCE * energy:
                     verdict = gauge.verdict(image)
-                    done = verdict is Verdict.MET
+                    done = verdict is Verdict.DONE
                     if verdict is Verdict.ITERATE:
                         aim = measure
                         equations.try_harder()

@@ -115,6 +115,6 @@ def _close(
         yield (step := _advance(cost, image, stage, penalty, grade, augmented=True))
         limit = tolerance if grade == 1 else _STAGE_CHANGE * tolerance
         if iteration >= next_test and (step.change or 0) < limit:
-            if grade < 1 or cost.gauge.verdict(image) is Verdict.MET:
+            if grade < 1 or cost.gauge.verdict(image) is Verdict.DONE:
                 return
             next_test = iteration + max(_SHORTEST_STAGE, iteration // 10)

@@ -187,7 +187,7 @@ def _adaptive(
                 run = 0
         elif iteration % _TEST_INTERVAL == 0:
             verdict = method.gauge.verdict(following.image)
-            if verdict is Verdict.MET or penalty > _LARGEST_PENALTY:
+            if verdict is Verdict.DONE or penalty > _LARGEST_PENALTY:
                 return
             if verdict is Verdict.TIGHTEN:
                 method.tighten(penalty := 2 * penalty)

@@ -82,7 +82,7 @@ class NormalEquations:
         self._spectra: dict[Operator, Spectrum] = {}
 
     def try_harder(self) -> None:
-        """Double the steps, and let the other preconditioner take over from one that fails."""
+        """Solve more exactly, and let the other preconditioner take over from one that fails."""
         if self._adaptive:
             self._effort = min(2 * self._effort, _MOST_EFFORT)
 
@@ -99,6 +99,8 @@ class NormalEquations:
         However few the steps, the result is a descent direction for the system's quadratic.
         `filtered` keeps to the filter whatever the weights.
         """
+
+        tolerance /= self._effort
 
         def apply(image: Array) -> Array:
             total = np.zeros_like(image)

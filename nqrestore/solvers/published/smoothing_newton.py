@@ -127,7 +127,11 @@ def solve(problem: Problem, start: Array, parameters: NewtonParameters) -> Itera
         if verdict is Verdict.ITERATE:
             equations.try_harder()
         if smoothing < unit * parameters.final_smoothing:
-            if verdict in (None, Verdict.MET) or length == 0 or smoothing < unit * _LEAST_SMOOTHING:
+            if (
+                verdict in (None, Verdict.DONE)
+                or length == 0
+                or smoothing < unit * _LEAST_SMOOTHING
+            ):
                 return
             if verdict is Verdict.ITERATE:
                 continue
