@@ -171,3 +171,13 @@ def test_a_scan_is_never_whole_in_memory(tmp_path, monkeypatch, name):
         tracemalloc.stop()
     assert peak < 0.7 * kspace.nbytes
     assert error(result, np.multiply.outer(factors, image)) < 0.02
+
+
+def test_a_large_output_goes_to_disk_plane_by_plane(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "_MOST_STORE", 1000)
+    volume = lopsided((5, 24, 21))
+    result = nqrestore.mri(
+        coil_kspace(volume), axes="czyx", algorithm="direct", output=tmp_path / "out.tif"
+    )
+    assert result.restored is None
+    assert error(result.image, volume) < 0.02
