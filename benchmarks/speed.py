@@ -164,7 +164,7 @@ def memory(_):
 
 def tasks(_):
     """The speed ratios of the MRI, CT and photograph benchmarks."""
-    for name, *words in (("mri", "--no-sigpy"), ("ct", "projector"), ("photographs", "speed")):
+    for name, *words in (("mri", "speed"), ("ct", "projector"), ("picture_speed",)):
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *words], cwd=ROOT)
 
 

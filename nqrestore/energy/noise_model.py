@@ -5,7 +5,7 @@ In channel c and octave j, at a value u, the noise's standard deviation is
     sigma * spectrum[c][j] * sqrt(variance(u))
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Annotated, Self, TypeAlias
 
 from pydantic import Field, model_validator
@@ -47,6 +47,10 @@ class NoiseModel(Section):
             len(self.spectrum)
         }:
             raise ValueError("give `channels` a row and a column for each row of `spectrum`.")
+        for first, second in product(self.channels, repeat=2):
+            overlap = sum(a * b for a, b in zip(first, second, strict=True))
+            if abs(overlap - (first is second)) > 0.01:
+                raise ValueError("make the rows of `channels` orthonormal.")
         return self
 
     @property

@@ -34,7 +34,7 @@ class Candidate:
     #: Which of those weights a search may move.
     searched: tuple[bool, ...] = ()
     #: The standard errors by which it must beat the best candidate before it.
-    confidence: float = 1.0
+    confidence: float = 2.0
     #: And the share, of the noise that that one lets through, which it must save as well.
     margin: float = 0.0
 

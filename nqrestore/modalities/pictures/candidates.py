@@ -1,5 +1,6 @@
 """The models that `auto` may choose for a picture, the likeliest first."""
 
+import numpy as np
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,6 +34,8 @@ _TV_SHARE = 0.7
 # A cartoon's false edges look like real structure, so it must win by this many standard errors,
 # and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
+# The contrasts over the noise between which, under blur, that confidence falls to none.
+_CLEAR = (20, 100)
 # The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
 _PLAIN_FACTOR = 0.1
 # What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
@@ -132,4 +135,10 @@ def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:
     else:
         recipe = first_guesses(observation, flat)
     searched = () if recipe.refit == "edges" else tuple(flat.open_weights)
-    return Candidate(recipe, FLAT, searched, _CARTOON_CONFIDENCE, _CARTOON_MARGIN)
+    confidence = _CARTOON_CONFIDENCE
+    if observation.blurred:
+        # The estimate misses what a cartoon gains in the stopband, and the clearer the data, the
+        # less can a photograph's shading hide in the noise.
+        clearness = math.log(contrast_to_noise(observation, flat))
+        confidence *= float(np.interp(clearness, np.log(_CLEAR), (1, 0)))
+    return Candidate(recipe, FLAT, searched, confidence, _CARTOON_MARGIN)

@@ -1,5 +1,6 @@
 """What is in a file, and how a job would read it, as labelled lines of text."""
 
+from nqrestore.modalities.pictures.noise.description import describe_noise
 from collections.abc import Mapping
 
 import numpy as np
@@ -45,7 +46,7 @@ def _describe_picture(picture: Picture, *, given: bool) -> dict[str, str]:
         "axes": f"{picture.axes} ({meanings}), {'as given' if given else origin}",
         "values": _describe_values(picture.pixels),
     }
-    facts |= describe_meaning(picture)
+    facts |= describe_noise(picture) | describe_meaning(picture)
     layout = Layout(picture)
     kind = {1: "signal", 2: "image", 3: "volume"}[len(layout.spatial)]
     count = f"one {kind}" if layout.count == 1 else f"{layout.count} separate {kind}s"

@@ -62,12 +62,16 @@ class Patches:
         return noise * math.pow(min(noise / (float(self.middle.mean()) + 1e-300), 1), _FALL)
 
 
-def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_PATCHES) -> float:
-    """The standard deviation of white noise in (channel, *spatial) pixels; 0 if there is none."""
+def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_PATCHES, *, sharp: bool = False) -> float:
+    """The standard deviation of white noise in (channel, *spatial) pixels; 0 if there is none.
+
+    A `sharp` scene may reach even the weak directions, as a blurred one does not.
+    """
     patches = sample_patches(pixels, known, most)
     if patches is None:
         return _sigma_of_steps(pixels, known)
-    return math.sqrt(patches.quiet().variance())
+    quiet = patches.quiet()
+    return math.sqrt(quiet.variance() if sharp else quiet.noise.mean())
 
 
 def value_step(pixels: Array) -> float:

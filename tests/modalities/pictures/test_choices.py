@@ -194,10 +194,12 @@ def test_an_antialiased_drawing_keeps_its_soft_edges():
     assert result.quality.psnr > simulate(drawing, 0.06, regularizer="tv").quality.psnr
 
 
-def test_tv_helps_the_patches_of_a_smooth_picture_more_than_those_of_a_busy_one():
-    smooth, busy = (simulate(each, 0.1) for each in (data.moon()[:256:3, :256:3] / 255, PHOTOGRAPH))
-    assert smooth.config.terms[0].tv > 2 * busy.config.terms[0].tv
-    alone = simulate(
-        data.moon()[:256:3, :256:3] / 255, 0.1, regularizer={"kind": "lq-nonlocal", "tv": 0}
+
+
+def test_coarser_scales_help_the_patches_of_a_smooth_picture():
+    moon = data.moon()[:256:3, :256:3] / 255
+    pyramid, single = (
+        simulate(moon, 0.1, regularizer={"kind": "lq-nonlocal", "scales": scales})
+        for scales in ("auto", 1)
     )
-    assert smooth.quality.psnr > alone.quality.psnr + 0.2
+    assert pyramid.quality.psnr > single.quality.psnr + 0.2

@@ -30,6 +30,8 @@ _BRIGHTNESS_OCTAVES, _HUE_OCTAVES = 2, 3
 _QUIETEST = 0.02
 # Levels that agree this closely differ by the error of measuring them.
 _SAME = 1.08
+# With more of the pixels beside a hole, the stopband shows only the error of filling the holes.
+_MOST_HOLE_EDGES = 0.05
 # The most that a PSF's error grows over two octaves. Fitted on two of Levin's scenes.
 _MOST_GROWTH = 1.7
 
@@ -51,7 +53,7 @@ def known_pixels(observation: Pixels) -> Array | None:
 def white_level(observation: Pixels, known: Array | None, most: int = MANY_PATCHES) -> float:
     """The level of the finest grain."""
     data = observation.data
-    sigma = estimate_sigma(data, known, most)
+    sigma = estimate_sigma(data, known, most, sharp=not observation.blurred)
     if observation.plain and known is not None:
         return sigma_among_holes(data, known, sigma)
     if observation.blurred:
@@ -70,21 +72,15 @@ def measure_noise(
     stable = VarianceStabiliser(*curve).forward(data) if curve else data
     together = known is None or bool((known == known[:1]).all())
     channels = _decorrelating(stable) if together else np.eye(len(data))
-    planes = mixed(channels, stable)
-    parts = [
-        replace(
-            observation,
-            data=planes[index, None],
-            weights=None if known is None else known[index, None],
-            censored=None,
-        )
-        for index in range(len(data))
-    ]
+    parts = _apart(observation, mixed(channels, stable), known)
     most = MANY_PATCHES // len(parts)
     grain = np.array([white_level(part, part.weights, most) for part in parts])
     if observation.blurred:
         grain = np.maximum(grain, 0 if len(data) == 1 else white_level(observation, known, most))
-        levels = np.array([_with_psf_error(*each) for each in zip(parts, grain, strict=True)])
+        # The stabilising transform is no part of the blur, so the stopband is read without it.
+        uneven = math.sqrt(np.interp(thinned(data), *curve).mean()) if curve else 1.0
+        pairs = zip(_apart(observation, mixed(channels, data), known), grain, strict=True)
+        levels = np.array([_with_psf_error(part, level, uneven) for part, level in pairs])
     else:
         levels = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
     sensor = float(np.mean(grain**2 if observation.blurred else levels**2))
@@ -99,6 +95,15 @@ def measure_noise(
         share = sensor / float(np.mean(levels**2))
         curve = Curve(curve.brightness * scale, 1 + share * (curve.variance - 1))
     return _described(observation, levels, channels, curve)
+
+
+def _apart(observation: Pixels, planes: Array, known: Array | None) -> list[Pixels]:
+    """Each plane as an observation of its own, with a weight where a pixel shows the noise."""
+    masks = [None] * len(planes) if known is None else known[:, None]
+    return [
+        replace(observation, data=plane[None], weights=mask, censored=None)
+        for plane, mask in zip(planes, masks, strict=True)
+    ]
 
 
 def _decorrelating(pixels: Array) -> Array:
@@ -136,10 +141,13 @@ def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
     return np.array(rows)
 
 
-def _with_psf_error(part: Pixels, grain: float) -> Array:
+def _with_psf_error(part: Pixels, grain: float, uneven: float) -> Array:
     """The levels by octave. What exceeds the grain where the PSF stops the scene is an error that
-    grows towards the low frequencies, as the scene does."""
-    stopped = stopband_sigma(part, grain)
+    grows towards the low frequencies, as the scene does. `uneven` is the mean grain over `grain`."""
+    if part.weights is not None and np.diff(part.weights).mean() > _MOST_HOLE_EDGES:
+        return np.full(OCTAVES, grain)
+    excess = stopband_sigma(part, uneven * grain) ** 2 - (uneven * grain) ** 2
+    stopped = math.sqrt(grain**2 + max(excess, 0))
     growth = min(stopped / grain, _MOST_GROWTH) if grain else 1.0
     return np.asarray(stopped * growth ** np.minimum(np.arange(OCTAVES) / LEADING_OCTAVE, 1))
 
