@@ -9,7 +9,7 @@ from nqrestore.modalities.source import Source
 from nqrestore.operators.base import Identity
 from nqrestore.solvers.observation import Observation, scaled
 from nqrestore.solvers.recipe import Recipe
-from nqrestore.solvers.registry import find_algorithm
+from nqrestore.solvers.registry import ADMM, find_algorithm
 from nqrestore.tuning.choice import Goal, Progress
 from nqrestore.tuning.choose import choose
 
@@ -62,7 +62,7 @@ def calibrate(source: Source) -> Calibration:
         takes_bounds = named is None or (named.bounds and named.natural_bounds)
         config = config.but(bounds=source.bounds if takes_bounds else None)
     if config.precision == "auto":
-        config = config.but(precision=named.precision if named else "float32")
+        config = config.but(precision=(named or ADMM).precision_for(config.energy_model))
     if config.chroma_only and not (
         isinstance(typical.operator, Identity) and len(typical.data) == 3
     ):
