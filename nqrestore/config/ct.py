@@ -17,6 +17,8 @@ _OFF = {
     "correct_drift": False,
     "remove_rings": False,
     "count_weights": False,
+    "support": False,
+    "one_material": False,
     "row_coupling": 0.0,
 }
 
@@ -104,6 +106,10 @@ class RadonSettings(Section):
     count_weights: bool | Auto = "auto"
     #: b in y (1 + b y), which undoes beam hardening in the line integrals y.
     hardening: NonNegative | Auto = "auto"
+    #: Keep the object within the outline that its shadows give; `auto` does if a wedge is missing.
+    support: bool | Auto = "auto"
+    #: Push each pixel towards 0 or the upper bound; `auto` does if that explains a wedge's views.
+    one_material: bool | Auto = "auto"
 
     #: How much a step between rows counts beside one within a slice; 0 solves each alone.
     row_coupling: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"

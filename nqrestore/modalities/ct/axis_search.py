@@ -12,11 +12,11 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_span
 from nqrestore.modalities.ct.calibration.axis import Estimate, estimate_center
 from nqrestore.modalities.ct.calibration.shadow import roughness_behind_object
-from nqrestore.modalities.ct.candidates import rule_weight
 from nqrestore.modalities.ct.observe import coarsened, margin_for_object
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.ct.rule import rule_weight
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.observation import scaled
 from nqrestore.solvers.recipe import Recipe

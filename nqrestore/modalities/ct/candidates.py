@@ -15,16 +15,17 @@ from nqrestore.energy.build import build_potential
 from nqrestore.energy.settings import AutoTerm, ConcaveTerm, L2Fidelity, LocalTerm, Term, TvTerm
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import robust_span
-from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness_behind_object
+from nqrestore.modalities.ct.calibration.shadow import roughness_behind_object
 from nqrestore.modalities.ct.observe import coarsened, observe_sinogram
 from nqrestore.modalities.ct.operators.backprojection import ramp_filter
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
 from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.ct.rule import rule_weight
 from nqrestore.modalities.ct.texture import texture_factor
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.observation import Observation
-from nqrestore.solvers.recipe import LEAST_NOISE, Recipe
+from nqrestore.solvers.recipe import Recipe
 from nqrestore.tuning.cartoons import try_cartoon
 from nqrestore.tuning.choice import Choice, Goal
 from nqrestore.tuning.risk import trial
@@ -44,17 +45,11 @@ _OVERWHELMING = 2.5
 _CHEAP_PIXELS = 270**2
 # Measured data is no better served by a closer solve.
 _TOLERANCE = 4e-4
-# With many views a solve costs little. Joined rows gain far more than a closer solve would add.
-_NEWTON_TOLERANCE, _JOINED_TOLERANCE = 2e-4, 1e-3
+# With many views a solve costs little. Joined rows, or one material, gain far more than a closer
+# solve would add.
+_NEWTON_TOLERANCE, _LOOSE_TOLERANCE = 2e-4, 1e-3
 # Below this share of the rule's weight, the object is no longer mostly flat.
 _TEXTURED = 0.8
-
-
-def rule_weight(sinogram: Array, roughness: float) -> float:
-    """TV's weight. A wider object has its edges in a smaller share of the pixels, so takes more."""
-    width = max(Shadow(sinogram).width, 32)
-    roughness = max(roughness, LEAST_NOISE * robust_span(sinogram))
-    return float(roughness * math.sqrt(len(sinogram)) * (width / 100) ** 0.4)
 
 
 class HeldOutViews:
@@ -84,10 +79,19 @@ class HeldOutViews:
 class SinogramTuner(Tuner[Observation]):
     """It looks at one slice, also where rows are joined with this coupling."""
 
-    def __init__(self, coupling: float = 0.0) -> None:
-        self._coupling = coupling
+    def __init__(self, coupling: float = 0.0, *, one_material: bool = False) -> None:
+        self._coupling, self._one_material = coupling, one_material
 
     def choose(self, observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
+        if self._one_material:
+            data = observation.data
+            term = TvTerm(
+                weight=rule_weight(data, max(roughness_behind_object(data), recipe.noise_level))
+            )
+            return Choice(
+                replace(recipe, terms=(term,)).stopping(tolerance=_LOOSE_TOLERANCE),
+                "from the sinogram's noise",
+            )
         choice = choose_for_sinogram(observation, recipe, goal)
         if not self._coupling:
             return choice
@@ -96,7 +100,7 @@ class SinogramTuner(Tuner[Observation]):
         which = recipe.open_weights if len(recipe.terms) > 1 else None
         joined = choice.recipe.times(factor, which)
         if joined.parameters.tolerance == _NEWTON_TOLERANCE != recipe.parameters.tolerance:
-            joined = replace(joined, parameters=joined.parameters.but(tolerance=_JOINED_TOLERANCE))
+            joined = replace(joined, parameters=joined.parameters.but(tolerance=_LOOSE_TOLERANCE))
         return Choice(joined, f"{choice.reason}; rows are joined")
 
 

@@ -20,8 +20,8 @@ from nqrestore.modalities.ct.calibration.shadow import Shadow, is_noise_free
 from nqrestore.modalities.ct.cone.layout import warn_of_cone
 from nqrestore.modalities.ct.geometry import pixel_at_axis
 from nqrestore.modalities.ct.joining import is_automatic
+from nqrestore.modalities.ct.limited.priors import choose_priors
 from nqrestore.modalities.ct.observe import Scanner, margin_for_object, projector_for
-from nqrestore.modalities.ct.one_material import fit_one_material
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge, is_full_turn
 from nqrestore.modalities.ct.operators.fourier import suits_fourier
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
@@ -119,22 +119,28 @@ class ScanSource(Slices):
         ):
             self.bounds = None
             remarks.append("The object is wider than the detector, so 0 is no lower bound.")
+        self._priors = priors = choose_priors(
+            config,
+            settings,
+            radon,
+            self._survey.sinogram[self._views],
+            self.data_unit,
+            one_row=self.count == 1,
+        )
         hardening = 0.0 if settings.hardening == "auto" else settings.hardening
-        unconstrained = settings.hardening == config.bounds == "auto" and not is_direct
-        if (
-            unconstrained
-            and self._scan.projections.shape[1] == 1
-            and (material := fit_one_material(radon, mean))
-        ):
-            hardening, self.bounds = (
-                material.hardening,
-                (0.0, material.attenuation / self.data_unit),
-            )
-            remarks.append(material.describe(self.data_unit))
+        if priors.material:
+            self.bounds = (0.0, priors.material.attenuation / self.data_unit)
+            hardening = priors.material.hardening if settings.hardening == "auto" else hardening
         self._hardening, self._mean_integral = hardening, mean_integral(mean)
+        remarks += filter(None, [priors.remark])
+        settings = settings.but(
+            hardening=hardening, support=priors.support, one_material=priors.one_material
+        )
+        if priors.one_material:
+            settings = settings.but(row_coupling=0.0)
 
         held = self._sinograms.held_bytes + 8 * self._rows.held * math.prod(survey.geometry.shape)
-        self._settings = self._join_rows(settings.but(hardening=hardening), self._row_spacing, held)
+        self._settings = self._join_rows(settings, self._row_spacing, held)
         self.config, self.remark = config.but(degradation=self._settings), " ".join(remarks)
 
     def _projector(self, geometry: Geometry, grid: Grid, sinogram: Array) -> str:

@@ -109,10 +109,15 @@ def stacked(observations: Iterable[Observation], coupling: float) -> Observation
     )
 
 
+def coarsening(radon: Radon, side: int) -> int:
+    """The binning that brings the grid down to this side."""
+    return min(math.ceil(max(radon.grid.shape) / side), radon.geometry.detectors // 2) or 1
+
+
 def coarsened(operator: Radon, sinogram: Array, side: int, views: int) -> Observation:
     """The same scan on a grid of at most this side, from at most so many of its views."""
     geometry, grid = operator.geometry, operator.grid
-    factor = min(math.ceil(max(grid.shape) / side), geometry.detectors // 2) or 1
+    factor = coarsening(operator, side)
     places = np.linspace(0, len(sinogram) - 1, min(views, len(sinogram))).round().astype(int)
     kept = np.argsort(geometry.angles)[places]
     small = Grid(tuple(math.ceil(size / factor) for size in grid.shape))

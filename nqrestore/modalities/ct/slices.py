@@ -12,6 +12,7 @@ from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.ct.calibration.counts import fill_dead
 from nqrestore.modalities.ct.candidates import SinogramTuner
 from nqrestore.modalities.ct.joining import can_join, overlapping_slabs, row_coupling, slab_depth
+from nqrestore.modalities.ct.limited.priors import Priors, solve_with_priors
 from nqrestore.modalities.ct.observe import Scanner, stacked
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
 from nqrestore.modalities.ct.operators.fourier import FourierRadon
@@ -30,6 +31,7 @@ class Slices(Source):
     """Slices that are solved on a grid with a margin, in attenuation per unit of length."""
 
     bounds: Bounds | None = (0.0, None)
+    _priors = Priors()
     #: None while each row is solved alone.
     _slabs: list[Slab] | None = None
 
@@ -67,7 +69,7 @@ class Slices(Source):
         if self._coupling:
             self._slabs = overlapping_slabs(rows, depth)
             self.count = len(self._slabs)
-        self.tuner = SinogramTuner(self._coupling)
+        self.tuner = SinogramTuner(self._coupling, one_material=self._priors.one_material)
         return settings.but(row_coupling=self._coupling, slab=depth)
 
     def _measured_coupling(self, spacing: float) -> float:
@@ -96,7 +98,8 @@ class Slices(Source):
         start: Array | None,
         monitor: Monitor,
     ) -> Solution:
-        solution = solve_piece(observation, recipe, start, monitor)
+        job = observation, recipe, start, monitor
+        solution = solve_with_priors(self._priors, *job) or solve_piece(*job)
         advice = self.misfit_advice
         if advice and not check_residual(observation, recipe, solution.image, advice):
             self.misfit_advice = ""

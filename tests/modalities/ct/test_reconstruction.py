@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 import nqrestore
 from nqrestore.cli.main import cli
-from nqrestore.modalities.ct.one_material import fit_one_material
+from nqrestore.modalities.ct.limited.bound import fit_one_material
 from nqrestore.modalities.ct.operators.geometry import Grid
 from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.phantoms import Ellipse

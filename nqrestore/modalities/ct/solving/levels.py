@@ -32,7 +32,7 @@ def coarse_start(problem: Problem, iterations: int = _ITERATIONS) -> Array:
     solver = newton.solve(coarse, image, Parameters(tolerance=2e-4))
     for step in islice(solver, iterations):
         image = step.image
-    return _doubled(coarse.clip(image), shape)
+    return doubled(coarse.clip(image), shape)
 
 
 def _halved(problem: Problem) -> Problem:
@@ -66,7 +66,7 @@ def _paired(rows: Array) -> Array:
     return np.asarray((rows[::2] + rows[partners]) / 2)
 
 
-def _doubled(image: Array, shape: Shape) -> Array:
+def doubled(image: Array, shape: Shape) -> Array:
     """Linear interpolation between the centres of the pixels."""
     for axis in range(1, image.ndim):
         coarse = np.moveaxis(image, axis, 0)

@@ -1,4 +1,4 @@
-"""Recognising an object of one material in a scan with a missing wedge.
+"""An upper bound for an object of one material, whatever its outline and the regularizer.
 
 No regularizer on the gradient can tell where mass belongs along the unmeasured directions, but a
 known attenuation can: with it as an upper bound, the mass has only one way to pack. Beam
@@ -14,7 +14,7 @@ from nqrestore.kernels.arrays import Array, norm
 from nqrestore.kernels.statistics import robust_span
 from nqrestore.modalities.ct.calibration.counts import mean_integral, without_hardening
 from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness_behind_object
-from nqrestore.modalities.ct.candidates import rule_weight
+from nqrestore.modalities.ct.rule import rule_weight
 from nqrestore.modalities.ct.observe import coarsened
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
 from nqrestore.modalities.ct.operators.radon import Radon
@@ -42,11 +42,7 @@ class Material:
 
     def describe(self, pixel: float) -> str:
         hardening = f", after a beam hardening of {self.hardening:g}" if self.hardening else ""
-        return (
-            "The views leave a wedge out and one material explains them, so values are capped at "
-            f"{self.attenuation / pixel:.3g}{hardening} "
-            "(--set degradation.hardening=0 turns this off)."
-        )
+        return f"{self.attenuation / pixel:.3g}{hardening}"
 
 
 def fit_one_material(operator: Radon, sinogram: Array) -> Material | None:
