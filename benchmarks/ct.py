@@ -1,14 +1,13 @@
 """CT beside ASTRA, scikit-image and svmbir.
 
-    python -m benchmarks.ct [projector] [memory] [tooth] [sparse] [wedge90] [wedge60]
+    python -m benchmarks.ct [projector] [memory] [large] [joined]
+                            [tooth] [sparse] [wedge90] [wedge60] [discs] [rings]
 
-All but the first two need NQRESTORE_TEST_DATA. nqrestore gets no flags and has to find the tooth's
-axis. Each peer is given the axis, keeps the setting that scores best, and is timed up to it.
+The second line needs NQRESTORE_TEST_DATA. nqrestore gets no flags and has to find the tooth's axis.
+Each peer is given the axis, keeps the setting that scores best, and is timed up to it.
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import time
 from functools import partial
@@ -19,12 +18,13 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 from scipy.io import loadmat
-from skimage.filters import threshold_otsu
 from skimage.transform import iradon
 
 import nqrestore
 from benchmarks import ct_peers as peers
 from benchmarks.common import best_time, real_data
+from benchmarks.ct_real import discs, matthews, rings
+from benchmarks.ct_size import joined, large, memory
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.phantoms import shepp_logan
@@ -42,26 +42,6 @@ def projector(_):
         print(
             f"{beam}: forward and adjoint {ours:.3f} s, ASTRA {theirs:.3f} s, {theirs / ours:.1f}x"
         )
-
-
-def memory(_):
-    radon = Radon(Geometry(np.arange(30) * 6.0, 128, 63.5), Grid((128, 128)))
-    sinogram = radon.forward(shepp_logan(128)[None])
-    with tempfile.TemporaryDirectory() as folder:
-        # The first run may compile, which takes memory of its own.
-        for label, rows in (("warm-up", 2), ("8 slices", 8), ("80 slices", 80)):
-            with h5py.File(f"{folder}/scan.h5", "w") as file:
-                file["exchange/data"] = np.repeat(np.exp(-sinogram / 30)[:, None], rows, axis=1)
-                file["exchange/data_white"] = np.ones((1, rows, 128))
-            flags = "ct scan.h5 -o volume.tif --weight 1 --set algorithm.max_iterations=10 --quiet"
-            # A process's peak starts from its parent's, so a small one stands between.
-            probe = (
-                "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-                "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-            )
-            command = [sys.executable, "-c", probe, Path(sys.executable).with_name("nqrestore")]
-            peak = int(subprocess.check_output([*command, *flags.split()], cwd=folder))
-            print(f"{label}: {peak * 1024 / 1e6:.0f} MB at most")
 
 
 def contest(title, score, entries):
@@ -152,9 +132,6 @@ def disc(name, views, options):
         scan["parameters"][k] for k in ("effectivePixelSizePost", "distanceSourceOrigin")
     )
 
-    def matthews(image):
-        return np.corrcoef((image > threshold_otsu(image)).ravel(), truth.ravel())[0, 1]
-
     geometry = Geometry(scan["parameters"]["angles"][chosen], 560, 279.5, source / pixel)
     given = geometry, scan["sinogram"][chosen], 512
     entries = {
@@ -164,7 +141,9 @@ def disc(name, views, options):
     }
     if options.slow:
         entries["svmbir"] = peers.svmbir_qggmrf(*given)
-    images = contest(f"disc, views {views}: Matthews correlation", matthews, entries)
+    images = contest(
+        f"disc, views {views}: Matthews correlation", partial(matthews, truth=truth), entries
+    )
     if options.pictures and name == "wedge90":
         shown = [images["nqrestore, direct"], images["ASTRA SART"] / pixel, images["nqrestore"]]
         small = [ndimage.zoom(image, 0.75, order=1) for image in shown]
@@ -172,9 +151,15 @@ def disc(name, views, options):
 
 
 DISC_VIEWS = {"sparse": "0:720:24", "wedge90": "0:181", "wedge60": "0:121"}
-PARTS = {"projector": projector, "memory": memory, "tooth": tooth} | {
-    name: partial(disc, name, views) for name, views in DISC_VIEWS.items()
-}
+PARTS = {
+    "projector": projector,
+    "memory": memory,
+    "large": large,
+    "joined": joined,
+    "tooth": tooth,
+    "discs": discs,
+    "rings": rings,
+} | {name: partial(disc, name, views) for name, views in DISC_VIEWS.items()}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

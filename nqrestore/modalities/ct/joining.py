@@ -14,7 +14,7 @@ from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.ct.slabs import Slab, affordable_depth, plan_slabs
 
 # Rows that are less alike than this gain too little to repay the overlap of slabs.
-_LEAST_COUPLING = 0.25
+_LEAST_COUPLING = 0.3
 # Deeper slabs save little, and leave --jobs fewer to share out.
 _MOST_ROWS, _MOST_VOXELS = 32, 1 << 26
 # Measured peaks in float32: bytes for each pixel and each ray, of a slab's every row and once.

@@ -1,5 +1,6 @@
 """What a few rows tell of a whole scan: its axis, the axis's tilt and the sense of rotation."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from nqrestore.modalities.ct.sinograms import Sinograms, check_orientation
 # Shares of the way through the chosen rows. The first settle the axis, the grid and the scale.
 _SURVEYED, _FOR_TILT = np.arange(1, 10, 2) / 10, np.arange(1, 10) / 10
 _VIEWS_FOR_TILT, _TILT_ROUNDS = 128, 2
+# A tilt that moves the axis by fewer detectors over all rows is not worth resampling.
+_LEAST_TRAVEL = 0.4
 
 
 class Survey:
@@ -100,20 +103,23 @@ class Survey:
         So what remains after a correction is measured again, and brought to 0 by the secant method.
         """
         axis = self._remaining_tilt(0.0) if len(self._rows) >= 3 else None
-        if axis is None or not axis.tilt:
+        least = math.degrees(_LEAST_TRAVEL / max(np.ptp(self._rows), 1))
+        if axis is None or abs(axis.measured) < max(least, axis.error):
             return 0.0
-        self.geometry, first = (
-            replace(self.geometry, center=axis.column(self._pivot)),
-            self.geometry,
-        )
-        tilt = axis.tilt
+        first = self.geometry
+        self.geometry = replace(first, center=axis.column(self._pivot))
+        tilt, error = axis.measured, axis.error
         for _ in range(_TILT_ROUNDS):
-            left = self._remaining_tilt(tilt)
-            if left is None or abs(left.measured) < 0.02 * abs(axis.tilt):
+            if (left := self._remaining_tilt(tilt)) is None:
                 break
-            shown = np.clip((axis.tilt - left.measured) / tilt, 0.2, 1.5)
-            tilt = round(float(np.clip(tilt + left.measured / shown, -45, 45)), 3)
+            shown = float(np.clip((axis.measured - left.measured) / tilt, 0.2, 1.5))
+            step, error = left.measured / shown, left.error / shown
+            tilt = round(float(np.clip(tilt + step, -45, 45)), 3)
+            if abs(step) < 0.02 * abs(tilt) or not tilt:
+                break
         self.geometry = first
+        if abs(tilt) < max(least, 4 * error):
+            return 0.0
         self.remarks.append(f"The axis is tilted by {tilt:.3g} degrees, which is corrected.")
         return tilt
 

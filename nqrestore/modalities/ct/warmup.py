@@ -14,6 +14,9 @@ def jobs() -> Iterator[dict[str, Any]]:
         job = phantom | {"degradation": {"kind": "radon", "view_count": 20, **beam}}
         yield job
         yield job | {"regularizer": {"kind": "tv", "weight": 0.01}, "precision": "float64"}
+    fourier = {"kind": "radon", "view_count": 20, "projector": "fourier"}
+    yield phantom | {"degradation": fourier, "regularizer": {"kind": "tv", "weight": 0.1}}
+    yield phantom | {"degradation": fourier, "algorithm": "direct"}
     volume = np.pad(np.ones((8, 8, 8), np.float32), 4)
     cone = {"kind": "radon", "view_count": 12, "cone": True, "tilt": 1.0, **_FAN}
     job = {"input": volume, "simulate": {"noise": 0.05}, "degradation": cone}

@@ -23,8 +23,9 @@ class TiltedAxis(NamedTuple):
     row: float
     #: Degrees, for square detector pixels. 0 unless the rows leave no doubt of it.
     tilt: float
-    #: The same, however faint the evidence.
+    #: The same however faint the evidence, and its standard error.
     measured: float = 0.0
+    error: float = 0.0
 
     def column(self, row: float) -> float:
         return self.center + (row - self.row) * math.tan(math.radians(self.tilt))
@@ -55,6 +56,7 @@ def find_tilt(geometry: Geometry, sinograms: Mapping[float, Array]) -> TiltedAxi
     misses = np.sort(np.abs(centers - center - slope * rows))
     # The line all but passes through two of the rows, whatever they hold.
     scatter = max(1.5 * np.median(misses[2:]), np.median(uncertainties) / 6)
-    evident = abs(slope) > max(4 * scatter / np.linalg.norm(rows), _LEAST_TRAVEL / np.ptp(rows))
+    error = float(scatter / np.linalg.norm(rows))
+    evident = abs(slope) > max(4 * error, _LEAST_TRAVEL / np.ptp(rows))
     tilt = round(math.degrees(math.atan(slope)), 3)
-    return TiltedAxis(center, middle, tilt if evident else 0.0, tilt)
+    return TiltedAxis(center, middle, tilt if evident else 0.0, tilt, math.degrees(error))

@@ -14,10 +14,10 @@ from nqrestore.kernels.arrays import Array, norm
 from nqrestore.kernels.statistics import robust_span
 from nqrestore.modalities.ct.calibration.counts import mean_integral, without_hardening
 from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness_behind_object
-from nqrestore.modalities.ct.rule import rule_weight
 from nqrestore.modalities.ct.observe import coarsened
 from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.ct.rule import rule_weight
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.observation import scaled
 from nqrestore.solvers.recipe import Recipe

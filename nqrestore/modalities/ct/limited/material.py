@@ -19,7 +19,10 @@ def fit_two_phases(radon: Radon, sinogram: Array, outline: Outline) -> tuple[Mat
     """The attenuation and beam hardening that suit the model best, and whether it holds."""
     factor = coarsest_factor(radon)
     level = Level.of(radon, sinogram, outline, factor)
-    measured, chords = level.sinogram, level.radon.forward(level.cover[None])
+    measured, chords = (
+        level.sinogram,
+        level.radon.forward(level.outline.covers(level.radon.grid)[None]),
+    )
     model = level.model(float(measured.sum() / chords.sum()))
     powers = np.stack([measured.ravel(), measured.ravel() ** 2], axis=1)
     free = np.linalg.qr(powers)[0].T.reshape(2, *measured.shape)

@@ -20,7 +20,8 @@ _DIRECTIONS = np.linspace(0, 2 * np.pi, 360, endpoint=False)
 _HARMONICS = np.arange(2, 25)
 # Neighbouring views share their errors, so only so many count. In detectors, no edge is surer.
 _TANGENTS, _LEAST_ERROR = 24, 0.15
-_MARGIN = 2.0
+# The margin in standard deviations, and the share of the radius that a tight outline is sure to.
+_MARGIN, _TIGHT = 2.0, 0.015
 _RISE = 5
 
 
@@ -28,16 +29,20 @@ _RISE = 5
 class Outline:
     #: The distance from the axis to the tangent, for each of `_DIRECTIONS`.
     reach: Array
+    #: Whether the object's edge follows it closely all the way round.
+    is_tight: bool = False
 
     def binned(self, factor: int) -> "Outline":
-        return Outline(self.reach / factor)
+        return Outline(self.reach / factor, self.is_tight)
 
     def covers(self, grid: Grid) -> Array:
         """Each pixel's share that lies inside."""
         depth = np.full(grid.shape, np.inf, np.float32)
         x, y = grid.x.astype(np.float32), grid.y[:, None].astype(np.float32)
         for direction, reach in zip(_DIRECTIONS.tolist(), self.reach.tolist(), strict=True):
-            np.minimum(depth, (reach - y * math.sin(direction)) - x * math.cos(direction), out=depth)
+            np.minimum(
+                depth, (reach - y * math.sin(direction)) - x * math.cos(direction), out=depth
+            )
         return np.asarray(np.clip(depth + 0.5, 0, 1))
 
 
@@ -55,7 +60,7 @@ def find_outline(geometry: Geometry, sinogram: Array) -> Outline | None:
     groups = np.array_split(np.argsort(geometry.angles), min(_TANGENTS, len(sinogram)))
     some = [group[len(group) // 2] for group in groups]
     mean, deviation = _continued(directions[:, some].ravel(), reaches[:, some].ravel())
-    return Outline(mean + _MARGIN * deviation)
+    return Outline(mean + _MARGIN * deviation, bool(deviation.max() < _TIGHT * mean.mean()))
 
 
 def _first_edges(values: Array, shadow: Shadow, reverse: bool = False) -> Array:

@@ -21,8 +21,8 @@ from nqrestore.solvers.driver import Monitor, Solution, drive
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.registry import ADMM
-from nqrestore.solvers.starts import starting_image
 from nqrestore.solvers.restore import build_problem, with_algorithm
+from nqrestore.solvers.starts import starting_image
 
 _FEWEST_VIEWS = 8
 _OFF = "--set degradation.hardening=0 turns this off"
@@ -38,11 +38,24 @@ class Priors:
     remark: str = ""
 
 
-def choose_priors(config: Config, settings: RadonSettings, radon: Radon, sinogram: Array, pixel: float, *, one_row: bool) -> Priors:
+def choose_priors(
+    config: Config,
+    settings: RadonSettings,
+    radon: Radon,
+    sinogram: Array,
+    pixel: float,
+    *,
+    one_row: bool,
+) -> Priors:
     """What the settings state, and for the rest what the data bear out."""
     stated = Priors(settings.support is True, settings.one_material is True)
     is_default = config.algorithm.kind in ("auto", "admm")
-    is_plain = is_default and config.fidelity.kind in ("auto", "l2") and config.refit in ("auto", False) and not config.segment
+    is_plain = (
+        is_default
+        and config.fidelity.kind in ("auto", "l2")
+        and config.refit in ("auto", False)
+        and not config.segment
+    )
     if stated.one_material:
         return _stated_material(config, radon, sinogram, is_plain)
     if config.algorithm.kind == "direct" or not has_missing_wedge(radon.geometry):
@@ -50,28 +63,50 @@ def choose_priors(config: Config, settings: RadonSettings, radon: Radon, sinogra
     may_cap = one_row and settings.hardening == config.bounds == "auto"
     may_confine = settings.support == "auto" and is_default and len(sinogram) >= _FEWEST_VIEWS
     may_separate = may_confine and may_cap and is_plain and settings.one_material == "auto"
-    if may_separate and config.terms[0].kind == "auto" and (outline := find_outline(radon.geometry, sinogram)):
+    if (
+        may_separate
+        and config.terms[0].kind == "auto"
+        and (outline := find_outline(radon.geometry, sinogram))
+    ):
         material, holds = fit_two_phases(radon, sinogram, outline)
         if holds:
-            return Priors(True, True, material, (
-                "The views leave a wedge out and one material explains them, so within the "
-                f"object's outline each pixel is pushed towards 0 or {material.describe(pixel)} ({_OFF})."
-            ))
+            return Priors(
+                True,
+                True,
+                material,
+                (
+                    "The views leave a wedge out and one material explains them, so within the "
+                    f"object's outline each pixel is pushed towards 0 or "
+                    f"{material.describe(pixel)} ({_OFF})."
+                ),
+            )
     support = stated.support or (may_confine and checked_outline(radon, sinogram) is not None)
     bound = fit_one_material(radon, sinogram) if may_cap else None
     said = []
     if may_confine:
-        said.append("the object is kept within its outline" if support else "the object's outline is unknown")
+        said.append(
+            "the object is kept within its outline"
+            if support
+            else "the object's outline is unknown"
+        )
     if bound:
-        said.append(f"one material explains them, so values are capped at {bound.describe(pixel)} ({_OFF})")
+        said.append(
+            f"one material explains them, so values are capped at {bound.describe(pixel)} ({_OFF})"
+        )
     elif may_cap:
         said.append("one material does not explain them, so values have no upper bound")
-    return Priors(support, False, bound, f"The views leave a wedge out: {'; '.join(said)}." if said else "")
+    return Priors(
+        support, False, bound, f"The views leave a wedge out: {'; '.join(said)}." if said else ""
+    )
 
 
 def _stated_material(config: Config, radon: Radon, sinogram: Array, is_plain: bool) -> Priors:
     outline = find_outline(radon.geometry, sinogram)
-    if outline is None or not is_plain or [term.kind for term in config.terms] not in (["auto"], ["tv"]):
+    if (
+        outline is None
+        or not is_plain
+        or [term.kind for term in config.terms] not in (["auto"], ["tv"])
+    ):
         raise InputError(
             "`one_material` needs the object's whole shadow on the detector, least squares, TV "
             "and the default algorithm, with no refit. Leave it to `auto`."
@@ -79,7 +114,9 @@ def _stated_material(config: Config, radon: Radon, sinogram: Array, is_plain: bo
     if config.bounds == "auto":
         return Priors(True, True, fit_two_phases(radon, sinogram, outline)[0])
     if not (config.bounds and config.bounds[0] == 0 and config.bounds[1]):
-        raise InputError("`one_material` takes its attenuation from `bounds`. Write [0, attenuation].")
+        raise InputError(
+            "`one_material` takes its attenuation from `bounds`. Write [0, attenuation]."
+        )
     return Priors(True, True)
 
 
@@ -99,4 +136,6 @@ def solve_with_priors(
         rows = problem.data.reshape(-1, *radon.data_shape)
         inside = np.stack([inside_of(checked_outline(radon, row), radon) for row in rows])
         problem = confined(problem, inside.reshape(start.shape))
-    return drive(algorithm, recipe.parameters, problem, with_precision(start, problem.dtype), monitor)
+    return drive(
+        algorithm, recipe.parameters, problem, with_precision(start, problem.dtype), monitor
+    )

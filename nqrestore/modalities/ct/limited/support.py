@@ -48,7 +48,9 @@ def checked_outline(radon: Radon, sinogram: Array) -> Outline | None:
     pilot = coarsened(radon, sinogram, _SIDE, _VIEWS)
     pilot = scaled(pilot, robust_span(pilot.observed()), "float32")
     term = TvTerm(weight=rule_weight(pilot.data, roughness_behind_object(pilot.data)))
-    free = build_problem(pilot, Recipe("radon", L2Fidelity(), (term,), _PARAMETERS, bounds=(0.0, None)))
+    free = build_problem(
+        pilot, Recipe("radon", L2Fidelity(), (term,), _PARAMETERS, bounds=(0.0, None))
+    )
     assert isinstance(pilot.operator, Radon)
     inside = inside_of(outline.binned(coarsening(radon, _SIDE)), pilot.operator)
 

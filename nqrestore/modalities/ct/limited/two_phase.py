@@ -1,7 +1,7 @@
 """An object of one material and air, within a known outline.
 
-The unknown is each pixel's porosity v, from 0 to 1; `cover` is 0 beyond the outline. In units of the
-material's attenuation the energy is
+The unknown is each pixel's porosity v, from 0 to 1; `cover` is 0 beyond the outline. In units of
+the material's attenuation the energy is
 
     |K (cover (1 - v)) - y|^2 / 2 + weight * (TV(v) + separation * sum of v (1 - v)).
 
@@ -10,20 +10,22 @@ is raised step by step on a coarse grid, where Chambolle and Pock's steps cost a
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
 import numpy as np
+from scipy import ndimage
 
 from nqrestore.energy.problem import Energy, Problem
+from nqrestore.errors import warn
 from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
 from nqrestore.modalities.ct.calibration.axis import bin_detectors
 from nqrestore.modalities.ct.calibration.shadow import noise_level
 from nqrestore.modalities.ct.limited.outline import Outline
-from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.ct.operators.coverage import Arcs
+from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.ct.operators.stack import radon_of
 from nqrestore.modalities.ct.rule import rule_weight
 from nqrestore.modalities.ct.solving.levels import doubled
@@ -37,6 +39,10 @@ _COARSEST_SIDE, _DEGREES_A_VIEW, _FEWEST_VIEWS = 128, 2.0, 16
 #: The separation at each stage on the coarsest grid, with its iterations.
 STAGES = ((0.0, 400), (0.05, 200), (0.1, 300), (0.2, 300), (0.3, 300), (0.45, 300))
 _SEPARATION, _LEVEL_ITERATIONS = 0.3, 200
+# Restarts whose variance exceeds this share of the material show that the views leave the layout
+# open. More of them, with finer detail, are then averaged. Fitted on one such scan as well.
+_TRIALS, _TRIAL_STAGES, _MOST_DISAGREEMENT = 4, ((0.2, 200), (0.45, 250)), 0.02
+_ENSEMBLE, _ENSEMBLE_STAGES = 32, ((1.0, 250),)
 # The primal step, times the weight.
 _STEP = 0.075
 # While the attenuation is fitted too, a price on porosity keeps both from shrinking to nothing.
@@ -49,13 +55,26 @@ _FINAL_CAUTION = 0.3
 
 
 class TwoPhase:
-    def __init__(self, radon: Radon, lengths: Array, cover: Array, weight: float, weights: Array | None = None) -> None:
+    def __init__(
+        self,
+        radon: Radon,
+        lengths: Array,
+        outline: Outline,
+        weight: float,
+        weights: Array | None = None,
+    ) -> None:
         """`lengths` are the line integrals over the attenuation, and `weights` the rays'."""
         self._radon, self._lengths, self._weight = radon, lengths, weight
-        self._cover, self._weights = cover[None].astype(lengths.dtype), 1.0 if weights is None else weights
+        self._cover = outline.covers(radon.grid)[None].astype(lengths.dtype)
+        self._weights = 1.0 if weights is None else weights
         self._gradient = Gradient(radon.image_shape)
         self.porosity = np.zeros_like(self._cover)
-        self._most: Array | float = (self._cover > 0).astype(lengths.dtype)
+        # A hole at a tight outline costs an edge, as if material went on beyond it. At a loose one
+        # that would draw the material out to a rim, so there air goes on.
+        inside = (self._cover > 0).astype(lengths.dtype)
+        self._limits: tuple[Array | float, Array | float] = (
+            (0.0, inside) if outline.is_tight else (1 - inside, 1.0)
+        )
         self._misfit = np.zeros_like(lengths)
         self._field = np.zeros(self._gradient.data_shape, lengths.dtype)
 
@@ -71,10 +90,15 @@ class TwoPhase:
         """
         porosity, field = other.porosity, other._field * (self._weight / other._weight)
         if porosity.shape != self.porosity.shape:
-            porosity, field = doubled(porosity, self.porosity.shape), doubled(field, self._field.shape)
-        self.porosity[:], self._field[:], self._most = porosity, field, 1.0
+            porosity, field = (
+                doubled(porosity, self.porosity.shape),
+                doubled(field, self._field.shape),
+            )
+        self.porosity[:], self._field[:], self._limits = porosity, field, (0.0, 1.0)
 
-    def advance(self, iterations: int, separation: float, free: Array | None = None, caution: float = 1.0) -> float:
+    def advance(
+        self, iterations: int, separation: float, free: Array | None = None, caution: float = 1.0
+    ) -> float:
         """Returns the last relative change. `free` are orthonormal sinograms to fit along."""
         radon, cover, weight = self._radon, self._cover, self._weight
         primal = caution * _STEP / weight
@@ -92,13 +116,16 @@ class TwoPhase:
             self._field /= np.maximum(magnitudes(self._field) / weight, 1)
             slope = self._gradient.adjoint(self._field) - cover * radon.adjoint(self._misfit)
             slope += weight * (price + separation * (1 - 2 * porosity))
-            previous, porosity = porosity, np.clip(porosity - primal * slope, 0, self._most)
+            previous, porosity = porosity, np.clip(porosity - primal * slope, *self._limits)
         self.porosity = porosity
         return relative_change(norm(porosity - previous), norm(self.filled))
 
     def edge_width(self) -> float:
         """The area that is neither material nor air, over the length of all edges."""
-        edges = sum(float(magnitudes(self._gradient.forward(each)).sum()) for each in (self.porosity, self._cover))
+        edges = sum(
+            float(magnitudes(self._gradient.forward(each)).sum())
+            for each in (self.porosity, self._cover)
+        )
         return 4 * dot(self.porosity, 1 - self.porosity) / edges
 
     def energy(self, separation: float) -> Energy:
@@ -114,7 +141,7 @@ class Level:
 
     radon: Radon
     sinogram: Array
-    cover: Array
+    outline: Outline
 
     @classmethod
     def of(cls, radon: Radon, sinogram: Array, outline: Outline, factor: int) -> "Level":
@@ -125,16 +152,33 @@ class Level:
         views = np.argsort(geometry.angles)[places]
         binned = bin_detectors(sinogram[views], factor) / factor
         coarse = Radon(geometry.views(views).binned(factor), grid)
-        return cls(coarse, binned.astype(np.float32), outline.binned(factor).covers(grid))
+        return cls(coarse, binned.astype(np.float32), outline.binned(factor))
 
     def model(self, attenuation: float) -> TwoPhase:
         lengths = self.sinogram / attenuation
         weight = rule_weight(lengths, max(noise_level(lengths), _LEAST_ROUGHNESS))
-        return TwoPhase(self.radon, lengths, self.cover, weight)
+        return TwoPhase(self.radon, lengths, self.outline, weight)
 
 
 def coarsest_factor(radon: Radon) -> int:
     return int(2 ** max(round(math.log2(max(radon.grid.shape) / _COARSEST_SIDE)), 0))
+
+
+def _restarts(
+    level: Level, attenuation: float, start: Array, runs: int, stages: Sequence[tuple[float, int]]
+) -> Array:
+    """Local minima, from a start whose grey parts are pushed either way by smooth noise."""
+    random, minima = np.random.default_rng(0), []
+    for _ in range(runs // 2):
+        noise = ndimage.gaussian_filter(random.standard_normal(start.shape, np.float32), 3)
+        push = noise / noise.std() * np.sqrt(start * (1 - start))
+        for sign in (1, -1):
+            model = level.model(attenuation)
+            model.porosity[:] = np.clip(start + sign * push, 0, 1)
+            for separation, iterations in stages:
+                model.advance(iterations, separation)
+            minima.append(model.filled)
+    return np.array(minima)
 
 
 def solve(outline: Outline, problem: Problem, _: Array, parameters: Parameters) -> Iterator[Step]:
@@ -142,16 +186,30 @@ def solve(outline: Outline, problem: Problem, _: Array, parameters: Parameters) 
     assert problem.bounds is not None
     radon, attenuation = radon_of(problem.operator), problem.bounds[1]
     factor = coarsest_factor(radon)
-    model = Level.of(radon, problem.data, outline, factor).model(attenuation)
-    for separation, iterations in STAGES:
+    level = Level.of(radon, problem.data, outline, factor)
+    model = level.model(attenuation)
+    model.advance(STAGES[0][1], STAGES[0][0])
+    convex = model.porosity
+    for separation, iterations in STAGES[1:]:
         model.advance(iterations, separation)
+    disagreement = _restarts(level, attenuation, convex, _TRIALS, _TRIAL_STAGES).var(axis=0).sum()
+    if disagreement > _MOST_DISAGREEMENT * model.filled.sum():
+        warn(
+            "These views fit many layouts of the holes about equally well. The image is their "
+            "mean, so grey marks what is unknown. Measure a wider range of angles."
+        )
+        mean = _restarts(level, attenuation, convex, _ENSEMBLE, _ENSEMBLE_STAGES).mean(axis=0)
+        while (factor := factor // 2) >= 1:
+            mean = doubled(mean, (1, *radon.grid.binned(factor).shape))
+        yield Step((mean * attenuation).astype(problem.dtype), may_stop=False, planned=1)
+        return
     while (factor := factor // 2) > 1:
         coarse, model = model, Level.of(radon, problem.data, outline, factor).model(attenuation)
         model.start_from(coarse)
         model.advance(_LEVEL_ITERATIONS, _SEPARATION)
 
     weight = problem.regularizers[0].weight / attenuation
-    final = TwoPhase(radon, problem.data / attenuation, outline.covers(radon.grid), weight, problem.weights)
+    final = TwoPhase(radon, problem.data / attenuation, outline, weight, problem.weights)
     final.start_from(model)
 
     previous = math.inf
