@@ -1,6 +1,6 @@
 """Whole commands on a colour photograph, over OpenCV's non-local means on the same threads.
 
-    python -m benchmarks.picture_speed [ratios] [growth]
+python -m benchmarks.picture_speed [ratios] [growth]
 """
 
 import os
@@ -63,7 +63,10 @@ def ratios():
     ):
         command(task, pixels[:96, :96], *flags)  # It may have kernels to compile.
         seconds, _ = command(task, pixels, *flags)
-        print(f"  {' '.join([task, *flags]):36}{seconds:6.1f} s, {seconds / peer:.1f} times", flush=True)
+        print(
+            f"  {' '.join([task, *flags]):36}{seconds:6.1f} s, {seconds / peer:.1f} times",
+            flush=True,
+        )
 
 
 def growth():

@@ -76,6 +76,8 @@ class Stabilised(Generic[Data]):
         if model.variance:
             knots = np.divide(model.brightness, self._outer.scale)
             self._curve = VarianceStabiliser(knots, np.array(model.variance))
+            stable = tuple((self._curve.forward(knots) * self._outer.scale).tolist())
+            self.recipe = replace(self.recipe, spectrum=model.but(brightness=stable))
         known = known_samples(self._given)
         if model.channels and (self._given.weights is None or (known == known[:1]).all()):
             levels = np.array(model.spectrum)[:, LEADING_OCTAVE, None]

@@ -1,9 +1,10 @@
 """The models that `auto` may choose for a picture, the likeliest first."""
 
-import numpy as np
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.settings import AutoTerm, NonlocalTerm, TvTerm

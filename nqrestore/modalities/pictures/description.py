@@ -1,6 +1,5 @@
 """What is in a file, and how a job would read it, as labelled lines of text."""
 
-from nqrestore.modalities.pictures.noise.description import describe_noise
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,6 +13,7 @@ from nqrestore.formats.picture import Picture
 from nqrestore.formats.registry import list_members, read_picture
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.layout import Layout
+from nqrestore.modalities.pictures.noise.description import describe_noise
 
 _AXES = {"x": "columns", "y": "rows", "z": "slices", "c": "colours", "t": "times", "k": "channels"}
 

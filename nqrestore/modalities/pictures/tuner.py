@@ -8,6 +8,7 @@ import numpy as np
 from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.errors import warn
 from nqrestore.formats.meaning import JpegBlocks
+from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.candidates import candidates, flat_model_for, with_patches
 from nqrestore.modalities.pictures.crops import sample
 from nqrestore.modalities.pictures.noise.impulses import impulse_share, outliers, without_impulses
@@ -106,11 +107,12 @@ class PictureTuner(Tuner[Pixels]):
     def choose(self, observation: Pixels, recipe: Recipe, goal: Goal) -> Choice:
         drawn = sample(observation)
         part, response = drawn.observation, None
+        emphasis = drawn.emphasis * _stretch(part, recipe)
         if part.blurred:
             power = part.operator.spectrum(part.operator.basis()).values
             response = np.asarray(1 / (power + _LEAST_POWER), part.data.dtype)
-        held_out = HeldOut(part, recipe.seed, drawn.emphasis, robust=recipe.has_outliers)
-        risk = held_out if recipe.has_outliers else Stein(part, recipe, drawn.emphasis, response)
+        held_out = HeldOut(part, recipe.seed, emphasis, robust=recipe.has_outliers)
+        risk = held_out if recipe.has_outliers else Stein(part, recipe, emphasis, response)
         # Stein's estimate sees only the samples that there are.
         unseen = part.coarse or (part.plain and 1 - known_samples(observation).mean() > _HOLES)
         # With no blur, the error has a sharp valley, which a parabola fits only nearby.
@@ -118,3 +120,14 @@ class PictureTuner(Tuner[Pixels]):
         unknowns = math.prod(part.operator.image_shape)
         selection = Selection(risk, held_out if unseen else risk, unknowns, step, goal.progress)
         return selection.least_error(candidates(observation, part, recipe, goal))
+
+
+def _stretch(part: Pixels, recipe: Recipe) -> Array | float:
+    """What turns a squared error in stabilised values into one in the data's own."""
+    from scipy import ndimage
+
+    model = recipe.spectrum
+    if not (model and model.variance and part.plain and recipe.fidelity.kind == "l2"):
+        return 1.0
+    means = ndimage.uniform_filter(part.data, 5, axes=range(1, part.data.ndim)) * recipe.scale
+    return np.asarray(np.interp(means, model.brightness, model.variance), part.data.dtype)

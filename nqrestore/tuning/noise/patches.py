@@ -62,7 +62,9 @@ class Patches:
         return noise * math.pow(min(noise / (float(self.middle.mean()) + 1e-300), 1), _FALL)
 
 
-def estimate_sigma(pixels: Array, known: Array | None = None, most: int = MANY_PATCHES, *, sharp: bool = False) -> float:
+def estimate_sigma(
+    pixels: Array, known: Array | None = None, most: int = MANY_PATCHES, *, sharp: bool = False
+) -> float:
     """The standard deviation of white noise in (channel, *spatial) pixels; 0 if there is none.
 
     A `sharp` scene may reach even the weak directions, as a blurred one does not.

@@ -172,8 +172,8 @@ def test_signals_stacks_and_colour_with_holes(image, axes):
 
 
 def test_the_contact_sheet_shows_the_input_and_five_weights(tmp_path, monkeypatch):
-    panels, draw = [], contact_sheet._draw
-    monkeypatch.setattr(contact_sheet, "_draw", lambda *a: panels.append(a[1]) or draw(*a))
+    panels, write = [], contact_sheet.write_panels
+    monkeypatch.setattr(contact_sheet, "write_panels", lambda *a: panels.extend(a[2]) or write(*a))
     result = nqrestore.denoise(noisy(PHOTOGRAPH), weight=0.04, sweep_sheet=tmp_path / "sheet.png")
     assert Image.open(tmp_path / "sheet.png").width > 1000
     assert [panel.title for panel in panels[:2]] == ["Input", "x 0.25: weight 0.01"]
@@ -192,8 +192,6 @@ def test_an_antialiased_drawing_keeps_its_soft_edges():
     result = simulate(drawing, 0.06)
     assert result.config.terms[0].kind == "lq-nonlocal"
     assert result.quality.psnr > simulate(drawing, 0.06, regularizer="tv").quality.psnr
-
-
 
 
 def test_coarser_scales_help_the_patches_of_a_smooth_picture():

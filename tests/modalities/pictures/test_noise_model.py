@@ -64,7 +64,9 @@ def test_the_stabiliser_is_anscombes_transform_for_photons():
     knots, counts = np.array([0.0, 100.0]), np.linspace(5, 90, 18)
     stabiliser = VarianceStabiliser(knots, knots + 3 / 8)
     stable = stabiliser.forward(counts)
-    np.testing.assert_allclose(stable - stable[0], 2 * (np.sqrt(counts + 3 / 8) - np.sqrt(5.375)), atol=0.03)
+    np.testing.assert_allclose(
+        stable - stable[0], 2 * (np.sqrt(counts + 3 / 8) - np.sqrt(5.375)), atol=0.03
+    )
     np.testing.assert_allclose(stabiliser.inverse(stable), counts)
 
 
@@ -85,7 +87,7 @@ def test_camera_like_noise_is_removed_and_the_record_repeats_it(random, tmp_path
     noisy = COLOUR + smoothed_noise(random, COLOUR.shape, 8, 0.9)
     np.save(tmp_path / "in.npy", noisy)
     result = nqrestore.denoise(tmp_path / "in.npy", axes="yxc", output=tmp_path / "out.npy")
-    white = nqrestore.denoise(noisy, axes="yxc", noise_model=None)
+    white = nqrestore.run({"input": noisy, "axes": "yxc", "noise_model": None})
     assert psnr(result.image, COLOUR) > psnr(white.image, COLOUR) + 2
     again = nqrestore.run(tmp_path / "out.npy.run.yaml")
     np.testing.assert_array_equal(again.image, result.image)
@@ -118,7 +120,10 @@ def test_chroma_only_keeps_every_pixels_luma(random):
 def test_a_jpegs_quantisation_is_noise(tmp_path, command):
     truth, path = GREY[64:192, 64:192], tmp_path / "in.jpg"
     Image.fromarray(truth.astype(np.uint8)).save(path, quality=10)
-    assert psnr(nqrestore.denoise(path).image, truth) > psnr(np.asarray(Image.open(path), float), truth) + 0.6
+    assert (
+        psnr(nqrestore.denoise(path).image, truth)
+        > psnr(np.asarray(Image.open(path), float), truth) + 0.6
+    )
     assert "sigma 17" in command(["info", str(path)]).stdout
 
 
@@ -134,7 +139,9 @@ def test_few_photons_stay_positive_and_keep_their_light(blurred, random):
 def test_faint_stars_keep_their_flux(random):
     scene, places = np.full((72, 72), 100.0), np.array([[18, 18], [18, 52], [52, 20], [50, 50]])
     scene[*places.T] += (fluxes := np.array([600, 1500, 5000, 20000]))
-    image = nqrestore.deblur(random.poisson(ndimage.gaussian_filter(scene, 1.5)), "gaussian:1.5").image
+    image = nqrestore.deblur(
+        random.poisson(ndimage.gaussian_filter(scene, 1.5)), "gaussian:1.5"
+    ).image
     kept = 81 * ndimage.uniform_filter(image - np.median(image), 9)[*places.T] / fluxes
     assert kept.min() > 0.6
     assert np.abs(kept - 1).mean() < 0.12

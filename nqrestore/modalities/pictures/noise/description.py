@@ -30,7 +30,9 @@ def describe_noise(picture: Picture) -> dict[str, str]:
         observation = observe_plain(np.where(outliers(data), np.float32("nan"), data))
     sigma, model = measure_noise(observation, scale, picture.jpeg)
     lines = _lines(sigma * scale, model) if model else ["none found"]
-    return {"noise": "\n".join(lines + [f"impulses in {impulses:.1%} of the values"] * bool(impulses))}
+    return {
+        "noise": "\n".join(lines + [f"impulses in {impulses:.1%} of the values"] * bool(impulses))
+    }
 
 
 def _lines(sigma: float, model: NoiseModel) -> list[str]:
@@ -40,9 +42,13 @@ def _lines(sigma: float, model: NoiseModel) -> list[str]:
         points = ((sigma * model.variance[i] ** 0.5, model.brightness[i]) for i in places)
         lines.append("by brightness: " + ", ".join("{:.3g} at {:.4g}".format(*p) for p in points))
     for index, levels in enumerate(model.spectrum):
-        mixture = " ".join(f"{share:+.2f}" for share in model.channels[index]) if model.channels else ""
+        mixture = (
+            " ".join(f"{share:+.2f}" for share in model.channels[index]) if model.channels else ""
+        )
         octaves = " ".join(f"{sigma * level:.3g}" for level in levels)
-        lines.append(f"by octave, finest first: {octaves}" + f" (channels {mixture})" * bool(mixture))
+        lines.append(
+            f"by octave, finest first: {octaves}" + f" (channels {mixture})" * bool(mixture)
+        )
     if max(model.clipped) > _CLIPPED:
         lines.append("{:.1%} at the lowest value, {:.1%} at the highest".format(*model.clipped))
     return lines

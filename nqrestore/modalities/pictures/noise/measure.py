@@ -26,6 +26,8 @@ from nqrestore.tuning.noise.spectrum import measure_spectrum
 _OCTAVE_SHARES = np.array([0.803, 0.148, 0.037, 0.009, 0.003])
 # Cameras smooth the hues, so their noise lies in coarser octaves than that of the brightness.
 _BRIGHTNESS_OCTAVES, _HUE_OCTAVES = 2, 3
+# There it is at least this share of it, though plain grey areas may show less. Measured on cc.
+_LEAST_HUE = 0.6
 # No channel is taken to be quieter than this share of the noisiest.
 _QUIETEST = 0.02
 # Levels that agree this closely differ by the error of measuring them.
@@ -130,7 +132,11 @@ def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
         known = None if part.weights is None else part.weights.reshape(shape)
         octaves = _HUE_OCTAVES if index else _BRIGHTNESS_OCTAVES
         spectrum = measure_spectrum(part.data.reshape(shape), known, white, octaves, chance, lost)
-        rows.append(spectrum.levels)
+        levels = spectrum.levels
+        if index:
+            least = _LEAST_HUE * chance * rows[0][LEADING_OCTAVE:]
+            levels[LEADING_OCTAVE:] = np.maximum(levels[LEADING_OCTAVE:], least)
+        rows.append(levels)
         if index == 0:
             chance = spectrum.chance
             if spectrum.stake ** min(chance, 1 - chance) > 1.5:
@@ -142,8 +148,11 @@ def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
 
 
 def _with_psf_error(part: Pixels, grain: float, uneven: float) -> Array:
-    """The levels by octave. What exceeds the grain where the PSF stops the scene is an error that
-    grows towards the low frequencies, as the scene does. `uneven` is the mean grain over `grain`."""
+    """The levels by octave. `uneven` is the picture's mean grain over `grain`.
+
+    What exceeds it where the PSF stops the scene is an error that grows towards the low
+    frequencies, as the scene does.
+    """
     if part.weights is not None and np.diff(part.weights).mean() > _MOST_HOLE_EDGES:
         return np.full(OCTAVES, grain)
     excess = stopband_sigma(part, uneven * grain) ** 2 - (uneven * grain) ** 2
