@@ -6,6 +6,7 @@ it costs a ramp no more than a step, and so would never call the picture blurred
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +33,14 @@ class Caution(NamedTuple):
     fringe: float
     #: Data counts half where the squared misfit is this many times its mean.
     outlier: float = 1.0
+    #: The pull of pixels towards the background, as on a page or in a night sky (Pan et al. 2014).
+    ground: float = 0.0
 
 
 #: While the PSF is rough, weak edges are mostly its ringing.
 SEARCHING = Caution((2.5, 1), 6, 0.005, 0.04)
 POLISHING = Caution((0.8, 0.8), 1, 0.002, 0.03)
+GROUNDED = SEARCHING._replace(ground=0.03)
 #: Only the strongest edges, which keeps a long blur from being taken for the scene.
 BOLD = Caution((7.5, 3), 2, 0.002, 0.04, np.inf), Caution((10, 4), 0.5, 0, 0.04)
 
@@ -47,6 +51,8 @@ _FIRST_SMOOTHING = 0.05
 _FIT_STEPS, _RIDGE = 30, 0.002
 # The pixels by which a PSF can grow on each side in a round.
 _MARGIN = 3
+# What lies nearer to the background than this is drawn to it at first.
+_INK = 0.6
 
 
 @kernel
@@ -94,14 +100,14 @@ class Alternation:
         for weight in weights:
             psf = framed(psf, _MARGIN, longest)
             transfer = transfer_of(psf, self._waves.shape)
-            slopes = slopes_of(self._cartoon(transfer, weight))
+            slopes = slopes_of(self._cartoon(transfer, weight, caution.ground))
             sizes = np.sqrt(slopes[0] ** 2 + slopes[1] ** 2)
             least = min(caution.edge * weight, float(sizes.max()) ** 2 / 9)
             edges = slopes * (Jump().prox(sizes, least / 2) > 0)
             psf = pruned(self._fitted(psf, transfer, edges, caution), caution.fringe)
         return framed(psf)
 
-    def _cartoon(self, transfer: Array, weight: float) -> Array:
+    def _cartoon(self, transfer: Array, weight: float, pull: float) -> Array:
         """The sharp image of few edges. Its blur fills the padding and tops up clipped pixels."""
         waves, roughness = self._waves, self._roughness
         power = transfer.real**2 + transfer.imag**2
@@ -111,15 +117,28 @@ class Alternation:
         while penalty < _LAST_PENALTY:
             image, least = waves.synthesise(coefficients), np.float32(weight / penalty)
             spread(_edge_force, image.size // image.shape[2], image.shape[2], image, least, force)
+            if pull:
+                force += pull / penalty * self._on_ground(image, (2 * weight / penalty) ** 0.25)
             coefficients = waves.analyse(force)
             coefficients *= penalty
             coefficients += seen
-            coefficients *= 1 / (power + penalty * roughness)
+            coefficients *= 1 / (power + penalty * roughness + pull)
             penalty *= _GROWTH
         predicted = waves.synthesise(coefficients * transfer)
         topped = self._data + (1 - self._trust) * np.maximum(predicted - self._data, 0)
         self._filled = np.where(self._inside, topped, predicted)
         return waves.synthesise(coefficients)
+
+    def _on_ground(self, image: Array, share: float) -> Array:
+        """The prox of `Jump` at the distance from the background, which nothing lies beyond."""
+        level, sign = self._ground
+        return np.where(sign * (image - level) > share * _INK, image, level)
+
+    @cached_property
+    def _ground(self) -> tuple[float, float]:
+        """The background's level, and on which side of it the rest lies: that of the longer tail."""
+        low, middle, high = np.quantile(self._data[self._inside], [0.02, 0.5, 0.98]).tolist()
+        return (low, 1.0) if middle - low < high - middle else (high, -1.0)
 
     def _fitted(self, psf: Array, transfer: Array, edges: Array, caution: Caution) -> Array:
         """The nonnegative PSF that best turns the edges into the data's gradients.

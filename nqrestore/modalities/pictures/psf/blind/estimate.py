@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.judge import Judge
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
-from nqrestore.modalities.pictures.psf.blind.search import polished, search
+from nqrestore.modalities.pictures.psf.blind.search import Rival, polished, search
 from nqrestore.modalities.pictures.psf.blind.support import POINT, centred, extent, scaled
 
 _LONGEST, _SMALLEST_PICTURE = 151, 32
@@ -16,6 +17,10 @@ _LONGEST, _SMALLEST_PICTURE = 151, 32
 _EVIDENT = 0.03
 # If this share of the frame loses that much at every scale, it has another blur and would ring.
 _WORST_PLACES, _HARMED = 0.15, -0.1
+# The gain of that share over that of the best, below which the PSF is a compromise; and the strength
+# of a place's edges over the strongest, below which it has no say.
+_UNEVEN, _PLAIN = 0.15, 0.3
+_FEW_CLIPPED = 0.002
 # Sharp pictures' edges are steeper than this, and those of blurred ones were 0.22 to 0.4.
 _STEEP = 0.4
 
@@ -42,17 +47,30 @@ def estimate_psf(photograph: Photograph, size: int | None = None) -> Estimate:
             "as it is. Crop to a part with strong edges, or give --psf or --psf-size."
         )
         return Estimate(POINT, "" if _steepness(parts) > _STEEP else doubt)
+    return _checked_across_frame(photograph, psf)
+
+
+def _checked_across_frame(photograph: Photograph, psf: Array) -> Estimate:
     places = _across_frame(photograph, psf)
-    if np.quantile([max(place.gains(psf)) for place in places], _WORST_PLACES) < _HARMED:
+    if len(places) < 2:
+        return Estimate(psf)
+    gains = np.array([place.gains(psf) for place in places])
+    worst, best = np.quantile(gains.mean(axis=1), [_WORST_PLACES, 1 - _WORST_PLACES])
+    if np.quantile(gains.max(axis=1), _WORST_PLACES) < _HARMED:
         smaller = (centred(scaled(psf, factor)) for factor in (0.5, 0.25))
-        gentle = next((each for each in smaller if _is_harmless(each, places)), POINT)
-        outcome = "only the least of it is undone" if gentle.size > 1 else "it is left as it is"
-        return Estimate(
-            gentle,
-            f"The blur varies too much across the frame for one PSF, so {outcome}. "
-            "Crop to the part that matters, and deblur that.",
-        )
-    return Estimate(psf)
+        psf = next((each for each in smaller if _is_harmless(each, places)), POINT)
+    elif worst < _UNEVEN * (best - 2 * _EVIDENT):
+        # With half of it in one pixel, a PSF has no zeros to ring at.
+        psf = psf / 2
+        psf[psf.shape[0] // 2, psf.shape[1] // 2] += 0.5
+    else:
+        return Estimate(psf)
+    outcome = "only part of it is undone" if psf.size > 1 else "it is left as it is"
+    return Estimate(
+        psf,
+        f"The blur varies too much across the frame for one PSF, so {outcome}. "
+        "Crop to the part that matters, and deblur that.",
+    )
 
 
 def refined_psf(photograph: Photograph, psf: Array, size: int | None = None) -> Array:
@@ -60,7 +78,7 @@ def refined_psf(photograph: Photograph, psf: Array, size: int | None = None) -> 
     if psf.size == 1:
         return psf
     parts = photograph.parts(1, max(extent(psf)))
-    rivals = psf, polished(parts, psf, _longest(photograph, size))
+    rivals = psf, polished(photograph, Rival(psf), _longest(photograph, size))
     return centred(max(rivals, key=Judge(photograph, parts).score))
 
 
@@ -72,7 +90,12 @@ def _longest(photograph: Photograph, size: int | None) -> int:
 def _across_frame(photograph: Photograph, psf: Array) -> list[Judge]:
     side = max(min(min(photograph.shape) // 3, 256), 4 * max(extent(psf)), 96)
     windows = photograph.grid(tuple(min(side, size) for size in photograph.shape), 3)
-    return [Judge(photograph, photograph.cut([window], 1)) for window in windows]
+    # A plain sky says nothing either way.
+    least = _PLAIN * max(map(photograph.edge_strength, windows))
+    busy = (window for window in windows if photograph.edge_strength(window) >= least)
+    places = [photograph.cut([window], 1) for window in busy]
+    # Nor does a place with lamps, which no PSF explains well.
+    return [Judge(photograph, each) for each in places if each.trust.mean() > 1 - _FEW_CLIPPED]
 
 
 def _is_harmless(psf: Array, places: list[Judge]) -> bool:
@@ -82,11 +105,13 @@ def _is_harmless(psf: Array, places: list[Judge]) -> bool:
 def _steepness(parts: Parts) -> float:
     """The share of the strongest edges' rise that one pixel takes, in the softest direction."""
     images, shares = parts.brightness, []
+    # Clipping cuts a steep edge into any blur.
+    unclipped = ndimage.minimum_filter(parts.trust, (1, 15, 15))
     for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
         rises = (
-            np.abs(images - np.roll(images, (lag * down, lag * across), (1, 2)))[:, 8:-8, 8:-8]
+            unclipped * np.abs(images - np.roll(images, (lag * down, lag * across), (1, 2)))
             for lag in (1, 6)
         )
-        near, far = (np.quantile(each, 0.999) for each in rises)
+        near, far = (np.quantile(each[:, 8:-8, 8:-8], 0.999) for each in rises)
         shares.append(float(near / max(far, 1e-9)))
     return min(shares)

@@ -27,7 +27,8 @@ _TV_WEIGHT, _ITERATIONS = 16.0, 14
 def log_evidence(parts: Parts, psf: Array) -> float:
     """Twice the log-likelihood for each pixel, up to a constant of the parts."""
     psf, variance = centred(psf), max(parts.noise, _LEAST_NOISE) ** 2
-    energies = np.stack([_energies(each[None], psf, variance) for each in parts.brightness])
+    pairs = zip(parts.brightness[:, None], parts.trust[:, None], strict=True)
+    energies = np.stack([_energies(*each, psf, variance) for each in pairs])
     # Beyond the frame and under a clipped highlight, the picture is free to explain anything.
     shares = ndimage.minimum_filter(parts.trust, (1, 5, 5)) + 1e-6
     down, across = (size // 12 for size in shares.shape[1:])
@@ -39,11 +40,12 @@ def log_evidence(parts: Parts, psf: Array) -> float:
     return -float(np.log(energy + 1e-6) + volume)
 
 
-def _energies(data: Array, psf: Array, variance: float) -> Array:
+def _energies(data: Array, trust: Array, psf: Array, variance: float) -> Array:
     """Each pixel's misfit and prior, at a quick deconvolution."""
     blur, outside = open_blur(psf, data.shape), margins(psf)
     start = np.pad(data, [(0, 0), *outside], "edge")
-    image = sketch(blur, data, start, _TV_WEIGHT * variance, _ITERATIONS)
+    clipped = trust < 0.5 if trust.min() < 0.5 else None
+    image = sketch(blur, data, start, _TV_WEIGHT * variance, _ITERATIONS, censored=clipped)
     prior = _PRIOR.value(magnitudes(Gradient(image.shape).forward(image))).reshape(image.shape[1:])
     frame = tuple(slice(before, -after or None) for before, after in outside)
     misfit = (blur.forward(image) - data)[0] ** 2 / variance

@@ -27,7 +27,7 @@ class Likelihood:
         # A slow fade nearly commutes with the blur, where a cut would ring.
         ramps = (np.minimum(8 - np.abs(np.linspace(-8, 8, side)), 2) for side in sides)
         fade = np.outer(*(np.sin(np.pi / 4 * ramp) ** 2 for ramp in ramps))
-        trust = ndimage.uniform_filter(ndimage.minimum_filter(parts.trust, (1, 5, 5)), (1, 5, 5))
+        trust = ndimage.uniform_filter(ndimage.minimum_filter(parts.trust, (1, 9, 9)), (1, 7, 7))
         taper = (trust[:, :-1, :-1] * fade).astype(np.float32)
         self._spectra = self._waves.analyse(slopes * taper)
         self._shares = taper**4 / max(float(np.sum(taper**4)), 1e-30)

@@ -15,9 +15,9 @@ from nqrestore.kernels.arrays import Array, Shape
 Window: TypeAlias = tuple[slice, slice]
 
 # The pixels that one scale's parts hold together, unless the PSF needs more.
-_PIXELS = 480**2
+_PIXELS = 330**2
 # A part is at least this many PSFs wide.
-_PSFS_ACROSS = 6
+_PSFS_ACROSS = 7
 _OVERVIEW_SIDE, _SMALL_SIDE = 512, 192
 _STRIP_PIXELS = 2**19
 # The standard deviation that pictures are scaled to, which the weights assume.
@@ -52,9 +52,9 @@ class Photograph:
         self.contrast = float(self._overview[0].std(dtype=np.float64))
         self._mean = float(self._overview[0].mean(dtype=np.float64))
 
-    def parts(self, scale: float, psf_side: int) -> Parts:
-        """The windows that say most about a blur, at a scale of at most 1."""
-        return self.cut(self._best_windows(scale, psf_side), scale)
+    def parts(self, scale: float, psf_side: int, ample: float = 1.0) -> Parts:
+        """The windows that say most about a blur, at a scale of at most 1, times `ample` in area."""
+        return self.cut(self._best_windows(scale, psf_side, ample * _PIXELS), scale)
 
     def cut(self, windows: list[Window], scale: float) -> Parts:
         brightness, trust = np.stack([self._resized(each, scale) for each in windows], axis=1)
@@ -78,14 +78,16 @@ class Photograph:
         ]
         return list(product(*spans))  # type: ignore[arg-type]
 
-    def _best_windows(self, scale: float, psf_side: int) -> list[Window]:
+    def _best_windows(self, scale: float, psf_side: int, budget: float) -> list[Window]:
         height, width = self.shape
         least = _PSFS_ACROSS * psf_side
-        pixels = max(_PIXELS, least**2) / scale**2
+        pixels = max(budget, least**2) / scale**2
         if height * width <= 1.25 * pixels:
             return [(slice(0, height), slice(0, width))]
         # Several places show more directions of edges than one does.
-        count = 4 if 4 * least**2 <= _PIXELS and height * width > 4 * pixels else 1
+        count = (
+            4 if 4 * max(least, _SMALL_SIDE) ** 2 <= budget and height * width > 4 * pixels else 1
+        )
         rows = min(height, round(max(math.sqrt(pixels / count), pixels / count / width)))
         sides = rows, min(width, round(pixels / count / rows))
         ranked = sorted(self.grid(sides, 13), key=self._merit, reverse=True)
@@ -103,15 +105,16 @@ class Photograph:
         slope = (across + 1j * down) * ndimage.minimum_filter(trust, 5)
         return np.stack([np.abs(slope), slope**2 / (np.abs(slope) + 1e-30)])
 
-    def _merit(self, window: Window) -> float:
-        """The strength of its edges in their weakest direction, less towards the frame's border.
-
-        A camera that turns blurs each corner differently, and the middle like their average.
-        """
+    def edge_strength(self, window: Window) -> float:
+        """In their weakest direction."""
         cells = (slice(s.start // self._step, -(-s.stop // self._step)) for s in window)
         total, aligned = np.abs(self._edges[:, *cells].sum(axis=(1, 2)))
+        return float(total - aligned)
+
+    def _merit(self, window: Window) -> float:
+        """A camera that turns blurs each corner differently, and the middle like their average."""
         offsets = [(s.start + s.stop) / n - 1 for s, n in zip(window, self.shape, strict=True)]
-        return float(total - aligned) / (1 + math.hypot(*offsets) ** 2)
+        return self.edge_strength(window) / (1 + math.hypot(*offsets) ** 2)
 
     @cached_property
     def _noise(self) -> float:

@@ -67,6 +67,11 @@ def zoomed(psf: Array, factor: float) -> Array:
     return framed(ndimage.map_coordinates(psf, places, order=1, mode="grid-constant"))
 
 
+def smoothed(psf: Array, longest: int) -> Array:
+    """With the gaps closed that noise leaves in a thin path."""
+    return framed(ndimage.gaussian_filter(np.pad(psf, 1), 0.5, mode="constant"), 0, longest)
+
+
 def scaled(psf: Array, factor: float) -> Array:
     """On a grid that is coarser, by a factor below 1."""
     return framed(normalised(np.maximum(resampled(psf, [factor, factor]), 0)))
