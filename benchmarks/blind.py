@@ -45,10 +45,16 @@ def levin():
     for scene in (1, 2, 3):
         for kernel in range(1, 9):
             case = loadmat(real_data() / f"blur_levin/im0{scene}_ker0{kernel}.mat")
-            psfs = None, case["f"][::-1, ::-1]
-            blind, known = (aligned_psnr(deblur(case["y"], f).image, case["x"], 15) for f in psfs)
+            began = time.perf_counter()
+            results = [deblur(case["y"])]
+            seconds = time.perf_counter() - began
+            results.append(deblur(case["y"], case["f"][::-1, ::-1]))
+            blind, known = (aligned_psnr(each.image, case["x"], 15) for each in results)
             rows.append((blind, known, 10 ** ((known - blind) / 10)))
-            print(f"  {scene}, {kernel}: {blind:.2f} dB, {known:.2f} with the PSF", flush=True)
+            print(
+                f"  {scene}, {kernel}: {blind:.2f} dB in {seconds:.1f} s, {known:.2f} with the PSF",
+                flush=True,
+            )
     for title, part in (("fitted", rows[:16]), ("held out", rows[16:]), ("all", rows)):
         blind, known, ratios = np.transpose(part)
         print(

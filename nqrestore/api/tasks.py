@@ -58,8 +58,8 @@ def deblur(
     image : array_like or path
         A signal, a picture (y, x[, colour]) or a volume. It is not changed.
     psf : array_like, path or str, optional
-        The PSF, or a model such as "gaussian:1.5", "disk:3" or "motion:11,30". By default it is
-        estimated from the image.
+        The PSF, or a model such as "gaussian:1.5", "motion:11,30", "widefield" or "stars". By
+        default it is estimated from the image.
     boundary : {"unknown", "reflect", "periodic"}
         What lies beyond the frame. By default that is solved for, which avoids ringing.
     **settings

@@ -75,6 +75,8 @@ class Blur:
         elif self._is_measured:
             self.psfs = self._averaged()
         assert self.psfs is not None
+        if self.settings.save_psf:
+            self.psfs.check_writable(Path(self.settings.save_psf))
         if self.settings.linear == "auto":
             self._resolve_linear(self.psfs.each[0], level)
 

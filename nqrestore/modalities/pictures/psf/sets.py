@@ -48,12 +48,16 @@ class PsfSet:
         """That of the image in a region of a picture with these axes."""
         return np.asarray(self.array[tuple(region[axes.index(a)] for a in self.letters)])
 
+    def check_writable(self, path: Path) -> None:
+        if output_format(path).bits and self.array.ndim > 2:
+            raise InputError(
+                f"{path} cannot hold a PSF with {self.array.ndim} axes. Use .tif or .npy."
+            )
+
     def write(self, path: Path, picture: Picture) -> None:
         """In a form that `load_psfs` reads. A format of integer levels gets the peak as white."""
         spatial = "".join(letter for letter in picture.axes if letter in SPATIAL)
         pixels, bits = self.array, output_format(path).bits
-        if bits and pixels.ndim > 2:
-            raise InputError(f"{path} cannot hold a PSF with {pixels.ndim} axes. Use .tif or .npy.")
         if bits:
             levels = np.maximum(pixels, 0) / pixels.max() * (2**bits - 1)
             pixels = np.rint(levels).astype(f"uint{bits}")

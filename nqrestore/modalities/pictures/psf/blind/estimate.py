@@ -9,7 +9,13 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.judge import Judge
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
 from nqrestore.modalities.pictures.psf.blind.search import Rival, polished, search
-from nqrestore.modalities.pictures.psf.blind.support import POINT, centred, extent, scaled
+from nqrestore.modalities.pictures.psf.blind.support import (
+    POINT,
+    centred,
+    extent,
+    scaled,
+    sharpened,
+)
 
 _LONGEST, _SMALLEST_PICTURE = 151, 32
 # Gains in log-likelihood for each pixel. Six sharp BSD68 pictures reached 0.01, and twelve
@@ -78,7 +84,8 @@ def refined_psf(photograph: Photograph, psf: Array, size: int | None = None) -> 
     if psf.size == 1:
         return psf
     parts = photograph.parts(1, max(extent(psf)))
-    rivals = psf, polished(photograph, Rival(psf), _longest(photograph, size))
+    longest = _longest(photograph, size)
+    rivals = psf, sharpened(polished(photograph, Rival(psf), longest), longest)
     return centred(max(rivals, key=Judge(photograph, parts).score))
 
 

@@ -6,6 +6,7 @@ which go on. An estimate that has gone astray is overtaken by a later start.
 """
 
 import math
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ from nqrestore.modalities.pictures.psf.blind.support import (
     centred,
     extent,
     framed,
+    sharpened,
     smoothed,
     zoomed,
 )
@@ -45,8 +47,9 @@ _BOLD_SIDE = 45
 # A PSF this long that leads in parts this wide has won. Finer scales would see mostly its error.
 _DECIDED_PSF, _DECIDED_PARTS = 24, 200
 _POLISHED_AREA = 3.5
-# What a PSF gains in score from having been fitted to the judge's own parts.
-_HOME_ADVANTAGE = 0.05
+# The score favours a PSF that also takes the scene's own softness for blur: by up to 0.11 on two of
+# Levin's pictures. So the kinds of rival that come out too wide must win by this much.
+_HANDICAP = 0.2
 
 
 class Rival(NamedTuple):
@@ -77,21 +80,32 @@ def search(photograph: Photograph, longest: int) -> Array:
                 Rival(psf, GROUNDED if caution.ground else SEARCHING) for psf, caution in bold
             ]
             bold = []
-        judge = Judge(photograph, parts)
+        judge, rivals = Judge(photograph, parts), list(map(improved, starts))
         # A finer scale with little but noise in it can only spoil what it inherits.
-        rivals = [*map(improved, starts), *beam[:1]]
+        unfitted = beam[:1]
         if parts.trust.min() < 0.5 and level and (marks := streaks(parts, most)):
-            marks.sort(key=lambda psf: -sum(judge.gains(psf, scale)))
-            rivals += [Rival(marks[0]), improved(Rival(marks[0]))]
-        beam = sorted(rivals, key=lambda rival: -judge.score(rival.psf, scale))[:_BEAM]
+            streak = Rival(max(marks, key=lambda psf: sum(judge.gains(psf, scale))))
+            rivals, unfitted = [*rivals, improved(streak)], [*unfitted, streak]
+        beam = _ranked(partial(judge.score, scale=scale), rivals, unfitted)[:_BEAM]
         wide = not bold and min(parts.brightness.shape[1:]) >= _DECIDED_PARTS
         decided = wide and max(extent(beam[0].psf)) >= _DECIDED_PSF
     best = beam[0].psf
     gain = Likelihood(photograph.cut([photograph.busiest(max(*best.shape, longest // 2))], 1)).gain
     fine = polished(photograph, beam[0], longest)
-    others = best_disk(gain, longest), best_line(gain, parts, longest), smoothed(fine, longest)
-    scores = [judge.score(fine), judge.score(best) - _HOME_ADVANTAGE, *map(judge.score, others)]
-    return centred((fine, best, *others)[np.argmax(scores)])
+    fitted = fine, best_disk(gain, longest), best_line(gain, parts, longest)
+    others = best, smoothed(fine, longest)
+    winner = _ranked(judge.score, map(Rival, fitted), map(Rival, others))[0].psf
+    return centred(sharpened(fine, longest) if winner is fine else winner)
+
+
+def _ranked(
+    score: Callable[[Array], float], fitted: Iterable[Rival], others: Iterable[Rival]
+) -> list[Rival]:
+    """Best first. The `others` were not fitted to these parts."""
+    handicapped = [(_HANDICAP * bool(rival.caution.ground), rival) for rival in fitted]
+    handicapped += [(_HANDICAP, rival) for rival in others]
+    handicapped.sort(key=lambda pair: pair[0] - score(pair[1].psf))
+    return [rival for _, rival in handicapped]
 
 
 def polished(photograph: Photograph, rival: Rival, longest: int) -> Array:

@@ -9,6 +9,8 @@ from nqrestore.modalities.pictures.psf.shapes import resampled
 POINT = np.ones((1, 1), np.float32)
 # A detached part with less of the sum than this is noise.
 _LEAST_PART = 0.03
+# In squared pixels. Fitted on two of Levin's pictures.
+_SCENE_VARIANCE = 0.12
 
 
 def normalised(psf: Array) -> Array:
@@ -70,6 +72,12 @@ def zoomed(psf: Array, factor: float) -> Array:
 def smoothed(psf: Array, longest: int) -> Array:
     """With the gaps closed that noise leaves in a thin path."""
     return framed(ndimage.gaussian_filter(np.pad(psf, 1), 0.5, mode="constant"), 0, longest)
+
+
+def sharpened(psf: Array, longest: int) -> Array:
+    """Without the width that it took from the scene, whose edges are softer than a cartoon's."""
+    padded = np.pad(psf, 1)
+    return framed(np.maximum(padded - _SCENE_VARIANCE / 2 * ndimage.laplace(padded), 0), 0, longest)
 
 
 def scaled(psf: Array, factor: float) -> Array:
