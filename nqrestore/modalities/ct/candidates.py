@@ -47,7 +47,7 @@ _CHEAP_PIXELS = 270**2
 _TOLERANCE = 4e-4
 # With many views a solve costs little. Joined rows, or one material, gain far more than a closer
 # solve would add.
-_NEWTON_TOLERANCE, _LOOSE_TOLERANCE = 2e-4, 1e-3
+_NEWTON_TOLERANCE, _LOOSE_TOLERANCE = 1.5e-4, 1e-3
 # Below this share of the rule's weight, the object is no longer mostly flat.
 _TEXTURED = 0.8
 

@@ -148,8 +148,16 @@ class ScanSource(Slices):
             return self._settings.projector
         if not suits_fourier(geometry, grid):
             return "rays"
-        is_traced = self.config.algorithm.kind != "direct" and max(grid.shape) <= _LARGEST_TRACED
-        return "rays" if is_traced and is_noise_free(sinogram) else "fourier"
+        if self.config.algorithm.kind == "direct":
+            return "fourier"
+        if is_automatic(self.config):
+            is_traced = max(grid.shape) <= _LARGEST_TRACED and is_noise_free(sinogram)
+        else:
+            # A stated weight keeps its picture, which only a well-posed convex problem assures.
+            is_open = has_missing_wedge(geometry) or Shadow(sinogram).cut.any()
+            is_tv = [term.kind for term in self.config.terms] == ["tv"]
+            is_traced = is_open or not is_tv or is_noise_free(sinogram)
+        return "rays" if is_traced else "fourier"
 
     @cached_property
     def _typical_integral(self) -> float:

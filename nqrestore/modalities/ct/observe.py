@@ -22,7 +22,7 @@ from nqrestore.solvers.observation import Observation
 
 # An object that is wider than the detector gets a grid this much wider.
 _OVERHANG = 1.4
-_SOFT_SIDE = 500
+_SOFT_SIDE, _SOFT_VIEWS = 500, 300
 
 
 @dataclass(frozen=True)
@@ -61,19 +61,21 @@ class Scanner:
         )
 
     @cached_property
-    def _coarse(self) -> "tuple[int, Scanner] | None":
+    def _coarse(self) -> "tuple[int, Array, Scanner] | None":
         """For a large slice, a binning that still shows its range of values."""
         geometry, grid = self.radon.geometry, self.radon.grid
         factor = min(*grid.shape, geometry.detectors) // _SOFT_SIDE
         if factor < 2 or not isinstance(self.radon, FourierRadon):
             return None
-        return factor, Scanner(FourierRadon(geometry.binned(factor), grid.binned(factor)))
+        views = np.argsort(geometry.angles)[:: max(len(geometry.angles) // _SOFT_VIEWS, 1)]
+        coarse = FourierRadon(geometry.views(views).binned(factor), grid.binned(factor))
+        return factor, views, Scanner(coarse)
 
     def _softly(self, sinogram: Array) -> Array:
         """Blurred until streaks and noise no longer pass for the object's range of values."""
         if self._coarse:
-            factor, coarse = self._coarse
-            image = coarse._softly(bin_detectors(sinogram, factor) / factor)
+            factor, views, coarse = self._coarse
+            image = coarse._softly(bin_detectors(sinogram[views], factor) / factor)
             rows, columns = (np.arange(size) // factor for size in self.radon.grid.shape)
             return image.take(columns, axis=2).take(rows, axis=1)
         views, detectors = sinogram.shape

@@ -28,7 +28,7 @@ _NUDGE = 0.1
 # to the whole solve's, fitted on four simulated sets of discs and three textures: the noise that
 # streaks amount to for each pixel of width to a view, the share of the rule that flat objects get,
 # and how fast the true weight falls below that.
-_STREAKS, _FLAT_SHARE, _EXPONENT = 0.02, 0.5, 1.7
+_STREAKS, _FLAT_SHARE, _EXPONENT = 0.02, 0.45, 2.3
 
 
 class _Whitening(Operator):

@@ -15,7 +15,7 @@ from nqrestore.modalities.ct.operators.geometry import Geometry
 # has many views facing each other, can have it as near as the first.
 _FULL_TURN_MARGIN, _HALF_TURN_MARGIN = 0.04, 0.15
 _COARSE_DETECTORS = 128
-_MIRRORED_VIEWS = 32
+_MIRRORED_VIEWS, _ENOUGH_VIEWS = 32, 256
 
 
 class Estimate(NamedTuple):
@@ -28,8 +28,10 @@ def estimate_center(geometry: Geometry, sinogram: Array) -> Estimate:
     """The axis's detector index, by whichever of two methods is surer."""
     if min(sinogram.shape) < 4 or np.ptp(sinogram) == 0:
         return Estimate(geometry.center, 0.0)
-    shadow = Shadow(sinogram)
-    estimates = [] if shadow.cut.any() else [center_of_mass(geometry, sinogram, shadow)]
+    some = np.argsort(geometry.angles)[:: max(len(sinogram) // _ENOUGH_VIEWS, 1)]
+    shadow = Shadow(sinogram[some])
+    whole = not shadow.cut.any()
+    estimates = [center_of_mass(geometry.views(some), sinogram[some], shadow)] if whole else []
     if not estimates or estimates[0].uncertainty > 0.5:
         estimates.append(_center_of_symmetry(geometry, sinogram))
     return min(estimates, key=lambda estimate: estimate.uncertainty)

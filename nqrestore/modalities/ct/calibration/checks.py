@@ -44,6 +44,8 @@ def look_transposed(sinogram: Array) -> bool:
 
 def fit_twice_the_angles(geometry: Geometry, sinogram: Array) -> bool:
     """Whether the shadow swings as it would if the views covered twice the arc."""
+    some = slice(None, None, max(len(sinogram) // 128, 1))
+    geometry, sinogram = geometry.views(some), sinogram[some]
     shadow = Shadow(sinogram)
     doubled = replace(geometry, angles=2 * geometry.angles)
     given, twice = (
