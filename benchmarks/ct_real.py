@@ -27,17 +27,21 @@ def discs(_):
 
 
 def _arcs(image, start, reach):
-    """The root mean square of the rings: medians along arcs of 60 degrees, less their trend."""
+    """The image along six arcs of 60 degrees, as (arc, angle, radius)."""
     radians, middle = np.radians(start + np.arange(720) / 2), (len(image) - 1) / 2
-    places = middle + np.multiply.outer([-np.sin(radians), np.cos(radians)], np.arange(reach))
-    arcs = np.median(ndimage.map_coordinates(image, places, order=1).reshape(6, 120, -1), axis=1)
-    return np.sqrt(np.mean((arcs - ndimage.median_filter(arcs, (1, 41)))[:, 8:] ** 2))
+    places = middle + np.multiply.outer([-np.sin(radians), np.cos(radians)], np.arange(8, reach))
+    return ndimage.map_coordinates(image, places, order=1).reshape(6, 120, -1)
+
+
+def _ringing(arcs):
+    """The root mean square of the medians along the arcs, less their trend."""
+    medians = np.median(arcs, axis=1)
+    return np.sqrt(np.mean((medians - ndimage.median_filter(medians, (1, 41))) ** 2))
 
 
 def _smears(change):
-    """What a removal changed besides each detector's offset, on all but the worst hundredth."""
-    sizes = np.sort(np.mean((change - np.median(change, axis=0)) ** 2, axis=0))
-    return np.sqrt(sizes[: len(sizes) * 99 // 100].mean())
+    """The median size of what a removal changed, other than evenly along an arc."""
+    return np.median(np.abs(change - np.median(change, axis=1, keepdims=True)))
 
 
 def _scans():
@@ -71,12 +75,13 @@ def rings(options):
             "algotom": theirs,
             "nqrestore": fill_dead(cleaned - WideRings(geometry).offsets(cleaned)),
         }
-        tiles = []
+        tiles, arcs = [], {}
         for label, version in versions.items():
             plain = {"algorithm": "direct", "weight": 1, "values": "line-integrals"}
             image = nqrestore.ct(version, angles=angles, center=center, **plain).image
             smooth = ndimage.gaussian_filter(image, len(image) / 800)
-            ringing, smears = _arcs(smooth, angles[0], reach), _smears(version - sinogram)
+            arcs[label] = _arcs(smooth, angles[0], reach)
+            ringing, smears = _ringing(arcs[label]), _smears(arcs[label] - arcs["none"])
             print(f"{name}, {label}: rings {ringing:.3g}, smears {smears:.3g}")
             cut = slice(len(image) // 2 - reach, len(image) // 2 + reach)
             tiles.append(

@@ -154,7 +154,7 @@ class ScanSource(Slices):
             is_traced = max(grid.shape) <= _LARGEST_TRACED and is_noise_free(sinogram)
         else:
             # A stated weight keeps its picture, which only a well-posed convex problem assures.
-            is_open = has_missing_wedge(geometry) or Shadow(sinogram).cut.any()
+            is_open = has_missing_wedge(geometry) or bool(Shadow(sinogram).cut.any())
             is_tv = [term.kind for term in self.config.terms] == ["tv"]
             is_traced = is_open or not is_tv or is_noise_free(sinogram)
         return "rays" if is_traced else "fourier"

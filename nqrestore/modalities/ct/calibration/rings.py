@@ -18,11 +18,13 @@ from nqrestore.modalities.ct.operators.coverage import has_missing_wedge
 from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 
-_DETECTORS, _FEWEST_VIEWS = 512, 90
+_DETECTORS, _FEWEST_VIEWS = 640, 90
 # The running median that tells rings from steps spans this share of the radius.
 _WINDOW = 0.25
 _SECTORS, _SPOKES = 6, 40
-_ROUNDS = 2
+_ROUNDS = 3
+# Over the power that chance gives: from here on a scan has rings, and then a ring is subtracted.
+_EVIDENT, _KEPT = 2.0, 0.3
 
 
 class WideRings:
@@ -96,12 +98,12 @@ def _rings(slopes: Array) -> tuple[Array, float]:
     on_both_sides = ndimage.maximum_filter1d(np.abs(scaled), 5).min(axis=0)
     free = ~ndimage.maximum_filter1d(on_both_sides > 5 * usual, 5)
     evidence = np.mean(free * (common[0] - common[1]) ** 2 / variance.sum(axis=0))
-    return common * free * _gain(power / variance), float(_gain(evidence))
+    return common * free * _gain(power / variance, _KEPT), float(_gain(evidence, _EVIDENT))
 
 
-def _gain(signal_to_noise: Array) -> Array:
-    """A Wiener gain that is 0 up to twice the power that chance gives."""
-    return np.asarray(1 - 2 / np.maximum(signal_to_noise, 2))
+def _gain(signal_to_noise: Array, least: float) -> Array:
+    """A Wiener gain that is 0 up to the least ratio."""
+    return np.asarray(1 - least / np.maximum(signal_to_noise, least))
 
 
 def _robust_mean(slopes: Array) -> Array:

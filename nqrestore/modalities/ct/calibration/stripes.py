@@ -84,7 +84,9 @@ def _edges(geometry: Geometry, trend: Array) -> Array:
 def _steady_offsets(geometry: Geometry, offsets: Array, edges: Array) -> Array:
     common = np.median(offsets, axis=0)
     scatter = 1.5 * np.median(np.abs(offsets - common), axis=0)
-    threshold = np.hypot(3 * scatter / np.sqrt(len(offsets)), edges)
+    # With few views, the object's own detail does not average away, and its tails are long.
+    significance = 3 * np.sqrt(1 + (2 * _SECTORS / len(geometry.angles)) ** 2)
+    threshold = np.hypot(significance * scatter / np.sqrt(len(offsets)), edges)
     # The non-negative garrote, which leaves a large offset unbiased.
     common *= np.maximum(1 - (threshold / (np.abs(common) + 1e-30)) ** 2, 0)
     # A thin object on the axis draws a stripe too, but one that is its own mirror image.
