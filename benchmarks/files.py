@@ -77,14 +77,15 @@ def confocal():
 
     def show(name, result, began):
         valley, unevenness = separation(result)
-        seconds = time.perf_counter() - began
+        seconds = time.process_time() - began
         print(
-            f"{name:<40} valley {valley:.2f}  unevenness {unevenness:.2f}  {seconds:4.0f} s",
+            f"{name:<40} valley {valley:.2f}  unevenness {unevenness:.2f}  {seconds:4.0f} CPU s",
             flush=True,
         )
 
-    show("input", stack, time.perf_counter())
-    began = time.perf_counter()
+    show("input", stack, time.process_time())
+    nqrestore.deblur(stack[:8, :32, :32], "gaussian:1", noise="poisson")  # Compiles the kernels.
+    began = time.process_time()
     show(
         "nqrestore --noise poisson",
         nqrestore.deblur(source, psf_file, noise="poisson").image,
@@ -94,7 +95,7 @@ def confocal():
     reach = len(psf) // 2
     padded, frame = np.pad(stack, reach, "edge"), (slice(reach, -reach),) * 3
     for iterations in (30, 100):
-        began = time.perf_counter()
+        began = time.process_time()
         result = restoration.richardson_lucy(padded, psf / psf.sum(), iterations, clip=False)
         show(f"padded Richardson-Lucy, {iterations} iterations", result[frame], began)
 
