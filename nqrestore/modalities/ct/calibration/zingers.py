@@ -28,11 +28,16 @@ def find_zingers(sinogram: Array) -> Array:
     # Noise-free data has no steps in the air, so the depth must also matter beside the object.
     sample = thinned(values, 1 << 16)
     usual = np.median(np.abs(sample - thinned(beside(1), 1 << 16)))
-    least = max(_DEPTH * usual, 0.02 * np.ptp(np.quantile(sample, [0.01, 0.99])))
+    air, darkest = np.quantile(sample, [0.01, 0.99])
+    least = max(_DEPTH * usual, 0.02 * (darkest - air))
     views, detectors = np.nonzero(depths > least)
 
     places = detectors[:, None] + _AROUND
-    steps = np.median(np.abs(np.diff(padded[views[:, None], places + pad])), axis=1)
+    earlier, around, later = (
+        padded[(views[:, None] + step) % len(values), places + pad] for step in (-1, 0, 1)
+    )
+    steps = np.median(np.abs(np.diff(around)), axis=1)
+    changes = np.minimum(*(np.median(np.abs(each - around), axis=1) for each in (earlier, later)))
     near = np.clip(detectors[:, None] + np.arange(-2, 3), 0, values.shape[1] - 1)
     # A crack or a faulty detector goes on in the views before and after.
     before, after = (
@@ -40,6 +45,8 @@ def find_zingers(sinogram: Array) -> Array:
     )
     own = depths[views, detectors]
     alone = (own > _DEPTH * steps) & (own > 3 * np.minimum(before, after))
+    # Views that are far apart cannot vouch for that, but no crack is brighter than the air.
+    alone &= (own > _DEPTH * changes) | (values[views, detectors] < air - least / 2)
     found[views[alone], detectors[alone]] = True
     return found
 
