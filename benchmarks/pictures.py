@@ -22,7 +22,8 @@ from benchmarks import picture_sets as sets
 from benchmarks.picture_sets import files, read
 from nqrestore.errors import InputWarning
 
-FITTED, HELD_OUT = "fitted", "held out"
+# A mended set was held out until it showed a fault, which was then corrected.
+FITTED, HELD_OUT, MENDED = "fitted", "held out", "mended"
 
 
 def camera_bm3d(first, cases):
@@ -31,10 +32,6 @@ def camera_bm3d(first, cases):
 
 def microscope_bm3d(cases):
     return [peers.stabilised_bm3d(read(each.given), each.truth) for each in cases]
-
-
-def told_bm3d(sigma, cases):
-    return [peers.bm3d_score(each.given, each.truth, sigma) for each in cases]
 
 
 def picture_sets():
@@ -57,7 +54,7 @@ def picture_sets():
             sets.real_pairs(microscope("_B"), microscope("MICE")),
             microscope_bm3d,
         ),
-        "microscope, actin": (HELD_OUT, sets.real_pairs(microscope("_G")), microscope_bm3d),
+        "microscope, actin": (MENDED, sets.real_pairs(microscope("_G")), microscope_bm3d),
         "JPEG 10, Classic5": (HELD_OUT, sets.compressed(classic5, 10), None),
         "JPEG 30, Classic5": (HELD_OUT, sets.compressed(classic5, 30), None),
         "Levin 1": (FITTED, sets.levin(1), None),
@@ -68,11 +65,11 @@ def picture_sets():
             sets.white_noise([*bsd[::2], *files("classic/*.pgm")], 5),
             None,
         ),
-        "BSD68 b, noise 5": (HELD_OUT, sets.white_noise(bsd[1::2], 5), None),
+        "BSD68 b, noise 5": (MENDED, sets.white_noise(bsd[1::2], 5), None),
         "Kodak, noise 25": (
             HELD_OUT,
             sets.white_noise(files("classic/Kodak/*"), 25, "RGB"),
-            partial(told_bm3d, 25),
+            None,
         ),
         "night, 30 photons": (HELD_OUT, sets.photon_noise(files("classic/Night/*"), 30), None),
         "Set12, upscaled": (FITTED, sets.upscaled(set12), None),
@@ -85,7 +82,7 @@ def picture_sets():
         table[f"Set12, noise {sigma}"] = (
             FITTED,
             sets.white_noise(set12, sigma),
-            partial(told_bm3d, sigma),
+            None,
         )
     return table
 

@@ -33,7 +33,7 @@ FLAT = "flat regions explain the data"
 # Weights over their first guesses.
 _MEASURED_FACTOR = 2.5
 # What a first fit may leave, over what noise would.
-_MOST_LEFTOVER = 2.0
+_MOST_RESIDUAL_RATIO = 2.0
 
 
 def flat_model(recipe: Recipe, *, potts: bool, isotropic: bool | Auto = False) -> Recipe | None:
@@ -57,15 +57,15 @@ def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
     if model is None:
         return None
     model, fit = _fit_measurements(observation, model)
-    if not fit.plausible(_MOST_LEFTOVER):
+    if not fit.plausible(_MOST_RESIDUAL_RATIO):
         return None
     if exact := exact_recovery(observation, model, fit):
         return exact
     edged = first_guesses(observation, model).times(_MEASURED_FACTOR, model.open_weights)
     edged = replace(edged, refit="edges")
     fit = fit_regions(observation, edged, effort=1)
-    allowed = allowed_leftover(observation, model, observation.data.size)
-    if fit.softness > 2 or (fit.leftover > allowed and not fit.close):
+    allowed = allowed_residual_ratio(observation, model, observation.data.size)
+    if fit.softness > 2 or (fit.residual_ratio > allowed and not fit.fits_exactly):
         return None
     if model.refit in ("auto", "edges"):
         return Choice(edged, FLAT)
@@ -79,7 +79,7 @@ def gives_flat_regions(recipe: Recipe) -> bool:
 
 def exact_recovery(observation: Observation, model: Recipe, fit: Fit) -> Choice | None:
     """For clean data that flat regions fit: no edge is in doubt, but the last pixels are slow."""
-    if not fit.close or is_noisy(observation.data, model) or model.has_outliers:
+    if not fit.fits_exactly or is_noisy(observation.data, model) or model.has_outliers:
         return None
     patient = first_guesses(observation, model).stopping(tolerance=1e-5, max_iterations=1500)
     return Choice(replace(patient, refit=model.refit is not False), f"{FLAT} exactly")
@@ -89,7 +89,7 @@ def contrast_to_noise(observation: Observation, recipe: Recipe) -> float:
     return robust_span(observation.observed()) / working_noise(observation, recipe)
 
 
-def allowed_leftover(observation: Observation, model: Recipe, samples: int) -> float:
+def allowed_residual_ratio(observation: Observation, model: Recipe, samples: int) -> float:
     """What a refit of the edges may leave of a cartoon, when judged on so many samples."""
     gain = mean_gain(observation)
     chance = 1 + 16 / math.sqrt(samples) if gain == 1 else NOISE_ALONE

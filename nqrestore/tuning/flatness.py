@@ -12,10 +12,10 @@ from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.refit.regions import FLATNESS, label_regions
 from nqrestore.tuning.risk import trial
 
-#: The most leftover that noise alone gives. A cartoon has more if faint regions were lost, and a
-#: photograph has 2 to 30.
+#: The largest residual ratio that noise alone gives. A cartoon has more if faint regions were lost,
+#: and a photograph 2 to 30. These limits were fitted on drawn cartoons and scikit-image's samples.
 NOISE_ALONE = 1.3
-USUAL_LEFTOVER = 6.0
+USUAL_RESIDUAL_RATIO = 6.0
 # Regions for each sample. Noise and blur leave a cartoon with many small ones along its edges.
 _FEW_REGIONS, _MOST_REGIONS = 0.01, 0.08
 # A residual below this share of the data's span is rounding.
@@ -29,16 +29,18 @@ class Fit:
     #: The residual's root mean square over the data's span.
     misfit: float
     #: The residual's power in small neighbourhoods of the image, over that of noise.
-    leftover: float
+    residual_ratio: float
     #: By how many standard errors the data asks for softer edges, as an antialiased drawing's does.
     softness: float
+    #: The pixels in a typical region, counting each region by its share of the contrast.
+    extent: float
 
     @property
     def sparse(self) -> bool:
         return self.regions <= _MOST_REGIONS
 
     @property
-    def close(self) -> bool:
+    def fits_exactly(self) -> bool:
         return self.sparse and self.misfit < _EXACT
 
     @property
@@ -50,12 +52,12 @@ class Fit:
         """With hardly any noise, a short solve leaves more than noise of a cartoon too."""
         return self.regions <= _FEW_REGIONS and self.misfit < 10 * _EXACT and not self.plausible()
 
-    def plausible(self, leftover: float = USUAL_LEFTOVER) -> bool:
-        """Whether the object may be flat regions, allowing for this much leftover."""
-        # Only where regions are few may much leftover be that of a lost one.
-        most = leftover if self.regions <= 0.05 else min(leftover, USUAL_LEFTOVER)
-        noisy_fit = self.sparse and self.leftover <= most and self.softness < 3
-        return self.close or self.nearly_exact or noisy_fit
+    def plausible(self, limit: float = USUAL_RESIDUAL_RATIO) -> bool:
+        """Whether the object may be flat regions, up to this residual ratio."""
+        # Only where regions are few may a large residual be that of a lost one.
+        most = limit if self.regions <= 0.05 else min(limit, USUAL_RESIDUAL_RATIO)
+        noisy_fit = self.sparse and self.residual_ratio <= most and self.softness < 3
+        return self.fits_exactly or self.nearly_exact or noisy_fit
 
 
 def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
@@ -81,14 +83,24 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     softened = ndimage.gaussian_filter(image, (0, *[1] * (image.ndim - 1)))
     softening = operator.forward(softened - image) * known
     size, pull = dot(softening, softening), dot(softening, residual)
-    room = observation.measured_places()
+    room, labels = (
+        observation.measured_places(),
+        label_regions(image, FLATNESS * robust_span(image)),
+    )
     return Fit(
-        regions=int(label_regions(image, FLATNESS * robust_span(image)).max()) / max(room, 1),
+        regions=int(labels.max()) / max(room, 1),
         misfit=level / robust_span(data.real),
-        leftover=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
+        residual_ratio=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
         # In clean data, even a pull too slight to matter is beyond chance.
         softness=pull / (level * math.sqrt(size)) if pull > 0.005 * size > 0 else 0.0,
+        extent=_extent(image, labels),
     )
+
+
+def _extent(image: Array, labels: Array) -> float:
+    contrasts = sum(np.square(channel - np.median(channel)) for channel in image)
+    shares = np.bincount(labels.ravel(), np.ravel(contrasts)) + 1e-30
+    return math.exp(np.average(np.log(np.bincount(labels.ravel())), weights=shares))
 
 
 def looks_flat(image: Array) -> bool:

@@ -19,6 +19,7 @@ from nqrestore.tuning.weights import first_guesses
 # Shorter sides leave too few patches to choose from.
 _LEAST_SIDE = 24
 # In denoising, a patch grows by a pixel as the noise passes each of these shares of the contrast.
+# Fitted on scikit-image's photographs.
 _PATCH_STEPS = (0.01, 0.062, 0.09, 0.105)
 
 

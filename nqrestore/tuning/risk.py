@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.energy.build import build_potential
+from nqrestore.energy.noise_model import NoiseModel
 from nqrestore.energy.settings import PoissonFidelity
 from nqrestore.kernels.arrays import Array, dot, mixed
 from nqrestore.solvers.algorithm import Parameters
@@ -21,9 +22,6 @@ from nqrestore.tuning.weights import working_noise
 _CONVEX_NUDGE, _CONCAVE_NUDGE = 0.08, 0.25
 _HELD_SHARE = 0.1
 _PARTS = 16
-# The more the noise is correlated, the less sure is its level, and too low a one costs most. The
-# probe grows by this power of its spectrum's rise. Fitted on the cc camera pictures.
-_CAUTION = 0.25
 _CONVEX_TRIAL = Parameters(max_iterations=100, tolerance=1e-3)
 _CONCAVE_TRIAL = Parameters(max_iterations=200, tolerance=3e-4)
 
@@ -54,6 +52,8 @@ class Error(NamedTuple):
     parts: Array
     #: The share of it that is noise which passed into the result, where that is known.
     noise: float = 0.0
+    #: How far it would move if the noise's level were off by as much as it may be.
+    sensitivity: float = 0.0
 
     @classmethod
     def of(cls, terms: Array, total: float, noise: float = 0.0) -> "Error":
@@ -89,11 +89,13 @@ class Stein:
             counted = np.maximum(data - recipe.fidelity.offset / recipe.scale, 0)
             variance = float(recipe.fidelity.gain) / recipe.scale * counted
         signs = np.random.default_rng([recipe.seed, 1]).choice([-1.0, 1.0], data.shape)
-        if recipe.spectrum and recipe.spectrum.spectrum:
-            levels = np.divide(recipe.spectrum.spectrum, recipe.spectrum.leading_level)
-            levels *= (recipe.spectrum.leading_level / recipe.spectrum.finest_level) ** _CAUTION
+        noise = recipe.spectrum or NoiseModel()
+        # The more the noise is correlated, the less sure is its variance.
+        self._level_error = max(1 - noise.finest_level / noise.leading_level, 0)
+        if noise.spectrum:
+            levels = np.divide(noise.spectrum, noise.leading_level)
             signs = mixed(
-                np.transpose(recipe.spectrum.channels or np.eye(len(data))),
+                np.transpose(noise.channels or np.eye(len(data))),
                 correlated(signs, levels),
             )
         # Weights are inverse variances, and the error is measured under them.
@@ -126,7 +128,9 @@ class Stein:
         residual = self._counted * (operator.forward(image) - data)
         response = self._counted * operator.forward(moved - image) / nudge
         terms = residual * self._weigh(residual) + 2 * response * self._weighed_probe
-        return Error.of(terms, data.size, dot(response, self._weigh(response)) / data.size)
+        error = Error.of(terms, data.size, dot(response, self._weigh(response)) / data.size)
+        covariance = 2 * dot(response, self._weighed_probe) / data.size
+        return error._replace(sensitivity=self._level_error * covariance)
 
     def _weigh(self, values: Array) -> Array:
         if self._response is None:

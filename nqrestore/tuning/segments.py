@@ -16,7 +16,7 @@ from nqrestore.tuning.weights import first_guesses, stiffness
 # A segmentation should sooner lose a faint feature than gain one made of noise.
 _CAUTION = 1.5
 # With more left over, a weight from the noise would cut shading into many regions.
-_MOST_LEFTOVER = 2.5
+_MOST_RESIDUAL_RATIO = 2.5
 # In a photograph, a pixel of boundary costs the picture's variance times its side over this.
 _SIDE_UNIT = 100
 _LONGEST_SIDE = 512
@@ -27,7 +27,7 @@ def choose_for_segments(observation: Observation, model: Recipe, sample: Observa
     guesses = first_guesses(observation, model)
     cautious = guesses.times(_CAUTION, model.open_weights)
     fit = fit_regions(sample, guesses, effort=0.5)
-    if fit.nearly_exact or (fit.sparse and fit.leftover <= _MOST_LEFTOVER):
+    if fit.nearly_exact or (fit.sparse and fit.residual_ratio <= _MOST_RESIDUAL_RATIO):
         return Choice(cautious, "flat regions explain the data")
 
     image, operator = observation.observed(), observation.operator

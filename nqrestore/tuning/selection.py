@@ -41,7 +41,8 @@ class Candidate:
     def beats(self, own: Error, rival: Error) -> bool:
         gains = rival.parts - own.parts
         standard_error = float(np.std(gains, ddof=1)) / math.sqrt(gains.size)
-        return bool(gains.mean() > self.confidence * standard_error + self.margin * rival.noise)
+        needed = self.confidence * standard_error + self.margin * rival.noise
+        return bool(gains.mean() > needed + abs(own.sensitivity - rival.sensitivity))
 
 
 class Selection:

@@ -64,11 +64,12 @@ def first_guesses(observation: Observation, recipe: Recipe) -> Recipe:
     noise, gain = working_noise(observation, recipe), mean_gain(observation)
     contrast = robust_span(observation.observed())
     # The noise as one pixel sees it, as a share of the contrast.
-    doubt = min(noise / (gain * contrast), 1.0)
-    # Where the degradation loses detail, the best weight falls faster as the noise does.
+    relative_noise = min(noise / (gain * contrast), 1.0)
+    # Where the degradation loses detail, the best weight falls faster as the noise does. The
+    # factors and powers were fitted on scikit-image's samples and drawn cartoons.
     kept = min(gain / math.sqrt(observation.operator.largest_gain() or 1.0), 1.0)
-    weight = 1.7 * noise * gain * doubt ** (0.66 - 0.33 * kept)
-    edge = contrast * min(max(2.5 * doubt**0.55, 0.1), 1.0)
+    weight = 1.7 * noise * gain * relative_noise ** (0.66 - 0.33 * kept)
+    edge = contrast * min(max(2.5 * relative_noise**0.55, 0.1), 1.0)
     colour = math.sqrt(observation.operator.image_shape[0])
     return like_tv(recipe, weight * colour * stiffness(observation, recipe), edge * colour)
 

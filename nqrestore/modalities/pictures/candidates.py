@@ -20,7 +20,7 @@ from nqrestore.tuning.cartoons import (
     gives_flat_regions,
 )
 from nqrestore.tuning.choice import Goal
-from nqrestore.tuning.flatness import USUAL_LEFTOVER, fit_regions
+from nqrestore.tuning.flatness import USUAL_RESIDUAL_RATIO, fit_regions
 from nqrestore.tuning.selection import BUDGET, Candidate
 from nqrestore.tuning.weights import first_guesses, mean_gain
 
@@ -41,6 +41,9 @@ _CLEAR = (20, 100)
 _PLAIN_FACTOR = 0.1
 # What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
 _MOST_BLURRED_RESIDUAL = 60.0
+# Smaller regions are points, such as stars. The refit's prior favours short edges, so it would
+# erase the faint ones.
+_LEAST_EXTENT = 16
 
 
 def candidates(
@@ -96,11 +99,9 @@ def flat_model_for(observation: Pixels, recipe: Recipe) -> Recipe | None:
 
 def _exact(observation: Pixels, part: Pixels, flat: Recipe) -> Candidate | None:
     """A model that fits clean data with few regions has no error left to estimate."""
-    if (
-        is_noisy(observation.data, flat)
-        or observation.coarse
-        or not _may_be_flat(observation, flat)
-    ):
+    # A coarse pixel or a hole hides where an edge lies, however well the rest is fitted.
+    hidden = observation.coarse or (observation.plain and observation.weights is not None)
+    if is_noisy(observation.data, flat) or hidden or not _may_be_flat(observation, flat):
         return None
     fit = fit_regions(part, first_guesses(observation, flat), effort=1.5)
     choice = exact_recovery(observation, flat, fit)
@@ -113,8 +114,9 @@ def _may_be_flat(observation: Pixels, flat: Recipe) -> bool:
     if 1000 * math.prod(busy.operator.image_shape) > BUDGET:
         return False
     fit = fit_regions(busy, first_guesses(observation, flat), effort=0.4)
-    most = _MOST_BLURRED_RESIDUAL if observation.blurred else USUAL_LEFTOVER
-    return fit.unfinished or fit.plausible(most)
+    most = _MOST_BLURRED_RESIDUAL if observation.blurred else USUAL_RESIDUAL_RATIO
+    points = fit.extent < _LEAST_EXTENT and is_noisy(observation.data, flat)
+    return not points and (fit.unfinished or fit.plausible(most))
 
 
 def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:

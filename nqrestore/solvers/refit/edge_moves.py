@@ -47,16 +47,16 @@ def _luck(key: int, place: int) -> float:
 
 @inlined
 def _prospect(chain: Chain, here: int, label: int) -> tuple[float, float, float]:
-    """A new label's gains from the prior and from the data's force, and the data's resistance."""
-    own, prior, gain, resistance = chain.labels[here], 0.0, 0.0, 0.0
+    """A new label's gains from the prior and the data's gradient, and the data's curvature."""
+    own, prior, gain, curvature = chain.labels[here], 0.0, 0.0, 0.0
     for n in range(chain.neighbours.size):
         beside = chain.labels[here + chain.neighbours[n]]
         prior += chain.bonds[n] * ((beside == label) - (beside == own))
     for c in range(len(chain.values)):
         move = chain.values[c, label] - chain.values[c, own]
         gain += move * chain.force[c, here]
-        resistance += move * move * chain.stiffness[c, here]
-    return prior, gain, resistance
+        curvature += move * move * chain.stiffness[c, here]
+    return prior, gain, curvature
 
 
 @inlined
@@ -73,7 +73,7 @@ def _relabel(chain: Chain, here: int, label: int) -> None:
 
 
 @inlined
-def _choose(chain: Chain, here: int, heat: float, key: int) -> bool:
+def _choose(chain: Chain, here: int, temperature: float, key: int) -> bool:
     """Gibbs's move among the labels of a pixel and its neighbours; false if they are all one."""
     labels, own, count = chain.labels, chain.labels[here], chain.neighbours.size
     best, highest = own, -math.inf
@@ -83,8 +83,8 @@ def _choose(chain: Chain, here: int, heat: float, key: int) -> bool:
         for earlier in range(n if is_new else 0):
             is_new &= label != labels[here + chain.neighbours[earlier]]
         if is_new:
-            prior, gain, resistance = _prospect(chain, here, label)
-            odds = prior + (gain - resistance / 2) / (1 + heat * heat * resistance)
+            prior, gain, curvature = _prospect(chain, here, label)
+            odds = prior + (gain - curvature / 2) / (1 + temperature**2 * curvature)
             odds += _luck(key, 64 * here + n) if odds > _HOPELESS else 0
             if odds > highest:
                 best, highest = label, odds
@@ -94,7 +94,7 @@ def _choose(chain: Chain, here: int, heat: float, key: int) -> bool:
 
 
 @inlined
-def _trade(chain: Chain, here: int, heat: float, key: int) -> None:
+def _trade(chain: Chain, here: int, temperature: float, key: int) -> None:
     """Offer to swap labels with each later neighbour: under a blur, neither could move alone."""
     for n in range(chain.neighbours.size // 2, chain.neighbours.size):
         there = here + chain.neighbours[n]
@@ -102,8 +102,8 @@ def _trade(chain: Chain, here: int, heat: float, key: int) -> None:
         if other < 0 or other == own or chain.overlaps[n] < _LEAST_OVERLAP:
             continue
         first, second = _prospect(chain, here, other), _prospect(chain, there, own)
-        resistance = first[2] + second[2] - 2 * chain.overlaps[n] * min(first[2], second[2])
-        odds = (first[1] + second[1] - resistance / 2) / (1 + heat * heat * first[2])
+        curvature = first[2] + second[2] - 2 * chain.overlaps[n] * min(first[2], second[2])
+        odds = (first[1] + second[1] - curvature / 2) / (1 + temperature**2 * first[2])
         odds += first[0] + second[0] - 2 * chain.bonds[n]
         place = 64 * here + 32 + n
         if odds > _HOPELESS and odds + _luck(key, place) > _luck(~key, place):
@@ -112,16 +112,16 @@ def _trade(chain: Chain, here: int, heat: float, key: int) -> None:
 
 
 @kernel
-def sweep(chain: Chain, heat: float, key: int, total: Array, share: float) -> None:
+def sweep(chain: Chain, temperature: float, key: int, total: Array, share: float) -> None:
     """Move each pixel on an edge, and add a share of the image to `total`.
 
-    Under `heat`, the data resists a move no more than noise of that share of its size would.
+    The data opposes a move no more than under noise of `temperature` times its size.
     """
     labels, unsettled, values = chain.labels, chain.unsettled, chain.values
     for here in range(labels.size):
         if unsettled[here]:
-            unsettled[here] = _choose(chain, here, heat, key)
-            _trade(chain, here, heat, key)
+            unsettled[here] = _choose(chain, here, temperature, key)
+            _trade(chain, here, temperature, key)
         if share and labels[here] >= 0:
             for c in range(len(total)):
                 total[c, here] += share * values[c, labels[here]]

@@ -18,8 +18,8 @@ from nqrestore.solvers.refit.regions import Regions
 
 # Minus the log of the prior's odds, for a pixel that differs from all around it.
 _ISOLATION = 12.0
-# A chain's heat in each round; the cold rounds are averaged. The values are fitted between rounds.
-_HEATS = (0.15, 0.14, 0.125, 0.11, 0.095, 0.08, 0.055, 0.0, 0.0, 0.0)
+# Annealing temperature by round; the last are averaged. The values are fitted between rounds.
+_TEMPERATURES = (0.15, 0.14, 0.125, 0.11, 0.095, 0.08, 0.055, 0.0, 0.0, 0.0)
 _SWEEPS = 10
 # A chain stays near wherever it froze, so there are several, if together they have few pixels.
 _MOST_CHAINS, _PIXELS = 4, 1 << 21
@@ -48,24 +48,24 @@ def refit_edges(problem: Problem, image: Array, variance: Array | float, seed: i
     stencils = neighbours, bonds, overlaps, reaches, shares
 
     chains = min(max(_PIXELS // first.labels.size, 1), _MOST_CHAINS)
-    total, share = np.zeros_like(stiffness), 1 / (chains * _HEATS.count(0) * _SWEEPS)
+    total, share = np.zeros_like(stiffness), 1 / (chains * _TEMPERATURES.count(0) * _SWEEPS)
 
     def run_chain(keys: Array) -> None:
         regions, labels = copy(first), grid.padded(first.labels[None], -1)[0]
         unsettled = labels >= 0
-        for heat, sweeps in zip(_HEATS, keys, strict=True):
+        for temperature, sweeps in zip(_TEMPERATURES, keys, strict=True):
             regions.fit(certainty, steps=5)
-            if 0 < heat < _HEATS[0]:
+            if 0 < temperature < _TEMPERATURES[0]:
                 labels = _merged(labels, regions.values, seen, neighbours)
                 regions.labels = grid.inner(labels[None])[0]
                 regions.fit(certainty, steps=2)
             force = grid.padded(problem.operator.adjoint(certainty * regions.residual()))
             chain = Chain(labels, unsettled, regions.values, force, stiffness, *stencils)
             for key in sweeps:
-                sweep(chain, heat, key, total, 0.0 if heat else share)
+                sweep(chain, temperature, key, total, 0.0 if temperature else share)
             regions.labels = grid.inner(labels[None])[0]
 
-    keys = np.random.default_rng(seed).integers(1 << 62, size=(chains, len(_HEATS), _SWEEPS))
+    keys = np.random.default_rng(seed).integers(1 << 62, size=(chains, len(_TEMPERATURES), _SWEEPS))
     for each in keys:
         run_chain(each)
     return problem.clip(grid.inner(total))

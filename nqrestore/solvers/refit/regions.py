@@ -11,7 +11,7 @@ from nqrestore.solvers.linear import conjugate_gradients
 #: Neighbours closer than this share of the contrast belong to one region.
 FLATNESS = 5e-3
 # How far, as a share of the contrast, a region's value is expected to be off before the refit.
-_DOUBT = 0.05
+_PRIOR_DEVIATION = 0.05
 
 
 def label_regions(image: Array, limit: float) -> Array:
@@ -87,7 +87,7 @@ class Regions:
         most = float(certainty.max()) or 1.0
         weights, areas = certainty / most, np.bincount(labels.ravel(), minlength=count)
         # Regions too small for the data to pin down stay near where they are.
-        damping = 1 / (most * (_DOUBT * problem.contrast) ** 2) + 1e-6 * problem.gain
+        damping = 1 / (most * (_PRIOR_DEVIATION * problem.contrast) ** 2) + 1e-6 * problem.gain
         diagonal = (problem.gain * float(weights.mean()) * areas + damping).astype(weights.dtype)
 
         def gather(data: Array) -> Array:

@@ -25,6 +25,9 @@ _EDGE_ERROR = 0.4
 _CURVATURE = 0.25
 # Variances within this factor are the same, for all that a solver would gain.
 _FLAT = 1.15
+# Fine texture alone can make the variance seem to change by this logarithm, so a curve is shrunk by
+# as much (a non-negative garrote). Fitted on BSD68.
+_TEXTURE_RISE = 0.7
 # The log odds of photon noise if the values step by its gain, to this relative error; and against
 # it if they do not.
 _PRIOR_ODDS, _GAIN_ERROR = 5.0, 0.15
@@ -91,8 +94,10 @@ def measure_curve(pixels: Array, known: Array | None) -> Curve | None:
     the stabilised pixels, measures what is left.
     """
     first = _fit_curve(pixels, known, value_step(pixels))
-    if first is None:
+    rise = float(np.ptp(np.log(first.variance))) if first else 0.0
+    if first is None or rise <= _TEXTURE_RISE:
         return None
+    first = Curve(first.brightness, first.variance ** (1 - (_TEXTURE_RISE / rise) ** 2))
     stabiliser = VarianceStabiliser(*first)
     rest = _fit_curve(stabiliser.forward(pixels), known, 0.0)
     if rest is None:
@@ -118,6 +123,8 @@ def _fit_curve(pixels: Array, known: Array | None, step: float) -> Curve | None:
         return np.asarray(np.log(np.maximum(np.polyval(bands.line(), brightness), floor)))
 
     bends = (logs - on_line(bands.brightness)) * _CURVATURE**2 / (_CURVATURE**2 + bands.error**2)
+    # Texture only ever raises a band, so a bump above the line is less credible than a dip.
+    bends = np.minimum(bends, _CURVATURE / 2)
     fitted = on_line(knots) + np.interp(knots, bands.brightness, bends)
     # Anscombe's 3/8 of a count, which also keeps the variance of rounded data above 0.
     variance = np.exp(belief * fitted + (1 - belief) * prior(knots)) + 3 / 8 * step**2

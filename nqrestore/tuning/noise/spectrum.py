@@ -20,6 +20,8 @@ _SIDE, _MOST_BLOCKS, _FEWEST_BLOCKS = 16, 4000, 12
 _QUIET_SHARE = 0.06
 # The standard error of the logarithm of a level that those blocks give.
 _SAMPLING_ERROR = 0.04
+# The largest rise that is taken for noise whatever the odds, as a scanning detector's lag gives.
+_SLIGHT = 0.1
 _ROWS, _COLUMNS = np.indices((_SIDE, _SIDE))
 _RADII = np.hypot(_ROWS, _COLUMNS) / _SIDE
 #: Each DCT coefficient's octave, from the finest; the corner beyond that and the mean have none.
@@ -121,9 +123,11 @@ def measure_spectrum(
     `white` is the level of white noise that the planes hold at least, and `chance` a least chance
     that the noise is correlated.
     """
-    logs, first, stake = [math.log(white)], 0.0, 1.0
+    logs, first, stake, beyond = [math.log(white)], 0.0, 1.0, math.inf
     for octave in range(1, OCTAVES):
         guess = logs[-1] + (logs[-1] - logs[-2]) * _FLATTENING if octave > 1 else logs[0]
+        # The quiet blocks of the last octave hold at least the noise of this one.
+        guess, beyond = min(guess, beyond), math.inf
         if octave < octaves and (evidence := quiet_blocks(planes, known)):
             chance = max(evidence.chance_of_noise(lost / 2 ** (octave - 1)), chance)
             # Each halving of a plane halves its noise.
@@ -131,7 +135,9 @@ def measure_spectrum(
             if octave == 1:
                 # A scene's power more than doubles by the octave, so what does not is noise.
                 flat = min(2 * math.exp(2 * seen) - math.exp(2 * beyond), math.exp(2 * seen))
-                guess = max(math.log(max(flat, white**2)) / 2 - _SAMPLING_ERROR, guess)
+                guess += np.clip(
+                    math.log(max(flat / white**2, 1)) / 2 - _SAMPLING_ERROR, 0, _SLIGHT
+                )
                 logs[0] += chance * max(fine - logs[0], 0)
                 first, stake = chance, math.exp(seen - guess)
             guess = min(guess, seen) + chance * max(seen - guess, 0)
