@@ -87,8 +87,8 @@ def measure_noise(
         levels = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
     sensor = float(np.mean(grain**2 if observation.blurred else levels**2))
     if jpeg is not None:
-        rounding = quantisation_noise(jpeg, channels, blurred=observation.blurred) / scale
-        levels = np.maximum(levels, rounding[:, None])
+        rounding = quantisation_noise(jpeg, data * scale, channels, observation.blurred)
+        levels = np.maximum(levels, rounding[:, None] / scale)
     if not levels.any():
         return MeasuredNoise(0.0, None)
     levels = np.maximum(levels, _QUIETEST * levels.max(axis=0))
