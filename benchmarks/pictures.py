@@ -45,7 +45,7 @@ def picture_sets():
             partial(camera_bm3d, 20),
         ),
         "camera, polyu": (
-            HELD_OUT,
+            MENDED,
             sets.real_pairs("noise_camera/polyu/*_real.*"),
             partial(camera_bm3d, 14),
         ),

@@ -35,6 +35,8 @@ OCTAVE_OF = np.where(_RADII > 0, np.ceil(-np.log2(_RADII + 1e-9)) - 1, -1)
 _ODDS = np.array([26.0, -166.0, 25.0, -5.4])
 # No noise among those rose by more than this logarithm from the finest octave to the next.
 _STEEPEST = 1.25
+# A rise that leaves the odds to the orientation. Fitted on the polyu camera pictures.
+_UNTELLING = 0.8
 # Cameras smooth plain areas most, so the noise elsewhere is this much stronger. Measured on cc.
 _ELSEWHERE = 1.2
 # Each rise of the spectrum over the last, in logarithms. It is 1/4 for a Gaussian and 1/2 for an
@@ -51,9 +53,11 @@ class Evidence(NamedTuple):
     orientation: float
 
     def chance_of_noise(self, lost: float) -> float:
-        """Compression may have removed levels up to `lost`, so a fall below that shows nothing."""
-        first, second = np.diff(np.maximum(self.levels, math.log(lost or 1e-300)))
-        return float(expit(_ODDS @ [1, self.orientation, min(first, _STEEPEST), second]))
+        """Compression removes levels up to `lost`, so a steep fall below that shows nothing."""
+        first, second = np.diff(self.levels)
+        kept = min(math.exp(self.levels[0]) / lost, 1) if lost else 1.0
+        steepest = _UNTELLING + kept * (_STEEPEST - _UNTELLING)
+        return float(expit(_ODDS @ [1, self.orientation, min(first, steepest), second]))
 
 
 def quiet_blocks(planes: Array, known: Array | None) -> Evidence | None:

@@ -26,8 +26,8 @@ from nqrestore.tuning.noise.spectrum import measure_spectrum
 _OCTAVE_SHARES = np.array([0.803, 0.148, 0.037, 0.009, 0.003])
 # Cameras smooth the hues, so their noise lies in coarser octaves than that of the brightness.
 _BRIGHTNESS_OCTAVES, _HUE_OCTAVES = 2, 3
-# There it is at least this share of it, though plain grey areas may show less. Measured on cc.
-_LEAST_HUE = 0.6
+# Its least share of that in the three coarsest, though plain areas may show less. Measured on cc.
+_LEAST_HUE = np.array([0.7, 1.2, 1.4])
 # No channel is taken to be quieter than this share of the noisiest.
 _QUIETEST = 0.02
 # Levels that agree this closely differ by the error of measuring them.
@@ -75,7 +75,7 @@ def measure_noise(
     together = known is None or bool((known == known[:1]).all())
     channels = _decorrelating(stable) if together else np.eye(len(data))
     parts = _apart(observation, mixed(channels, stable), known)
-    most = MANY_PATCHES // len(parts)
+    most, chance = MANY_PATCHES // len(parts), 0.0
     grain = np.array([white_level(part, part.weights, most) for part in parts])
     if observation.blurred:
         grain = np.maximum(grain, 0 if len(data) == 1 else white_level(observation, known, most))
@@ -84,11 +84,13 @@ def measure_noise(
         pairs = zip(_apart(observation, mixed(channels, data), known), grain, strict=True)
         levels = np.array([_with_psf_error(part, level, uneven) for part, level in pairs])
     else:
-        levels = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
+        levels, chance = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
     sensor = float(np.mean(grain**2 if observation.blurred else levels**2))
     if jpeg is not None:
         rounding = quantisation_noise(jpeg, data * scale, channels, observation.blurred)
-        levels = np.maximum(levels, rounding[:, None] / scale)
+        levels = np.hypot(levels, rounding[:, None] / scale)
+    coarse = levels[:, LEADING_OCTAVE:]
+    coarse[1:] = np.maximum(coarse[1:], chance * _LEAST_HUE * coarse[0])
     if not levels.any():
         return MeasuredNoise(0.0, None)
     levels = np.maximum(levels, _QUIETEST * levels.max(axis=0))
@@ -121,8 +123,8 @@ def _decorrelating(pixels: Array) -> Array:
     return np.asarray(directions * np.where(directions.sum(axis=1, keepdims=True) < 0, -1, 1))
 
 
-def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
-    """(channel, octave). Where the first channel's noise is correlated, so is the others'."""
+def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> tuple[Array, float]:
+    """(channel, octave), and the chance that the first channel's noise is correlated."""
     rows, chance = [], 0.0
     for index, (part, white) in enumerate(zip(parts, grain, strict=True)):
         if white == 0 or part.data.ndim < 3:
@@ -132,11 +134,7 @@ def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
         known = None if part.weights is None else part.weights.reshape(shape)
         octaves = _HUE_OCTAVES if index else _BRIGHTNESS_OCTAVES
         spectrum = measure_spectrum(part.data.reshape(shape), known, white, octaves, chance, lost)
-        levels = spectrum.levels
-        if index:
-            least = _LEAST_HUE * chance * rows[0][LEADING_OCTAVE:]
-            levels[LEADING_OCTAVE:] = np.maximum(levels[LEADING_OCTAVE:], least)
-        rows.append(levels)
+        rows.append(spectrum.levels)
         if index == 0:
             chance = spectrum.chance
             if spectrum.stake ** min(chance, 1 - chance) > 1.5:
@@ -144,7 +142,7 @@ def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> Array:
                     "The picture's finest grain could be texture or correlated noise, so the noise "
                     "level is a compromise. If the result is too smooth or grainy, give --sigma."
                 )
-    return np.array(rows)
+    return np.array(rows), chance
 
 
 def _with_psf_error(part: Pixels, grain: float, uneven: float) -> Array:
