@@ -83,6 +83,6 @@ def load(
     overrides = [
         Override(_SHORT_FORMS.get(key, key), _plain(value, key.rpartition(".")[2], arrays), key)
         for key, value in sorted(settings.items(), key=lambda item: item[0] in _SHORT_FORMS)
-        if value is not None or key == "bounds"
+        if value is not None or key in ("bounds", "noise_model")
     ]
     return load_items(source, overrides), arrays

@@ -122,9 +122,8 @@ def test_the_index_links_its_pages_and_keeps_markup_as_text(pictures, config, co
         assert len(page.all("img")) == 3
 
 
-def test_the_psf_is_shown(monkeypatch):
+def test_the_psf_is_shown():
     psf = np.outer([1, 3, 2], [0, 1, 5, 2, 1])
-    monkeypatch.setattr("nqrestore.modalities.source.Source.findings", {"psf": psf})
     blurred = np.random.default_rng(0).random((20, 26))
     nqrestore.deblur(blurred, psf, report="page.html", plot="plot.png", **MODEL)
     assert np.array_equal(Page("page.html").picture("PSF"), 17 * psf)
