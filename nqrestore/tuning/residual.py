@@ -86,7 +86,10 @@ def misfit(
         shares = weights[samples] / (weights[samples].sum() or 1.0)
         parts = predicted[samples] - data[samples], data[samples]
         residual, signal = (math.sqrt(shares @ np.abs(part).astype(float) ** 2) for part in parts)
-        return Misfit(residual, noise, signal, model_error)
+        # Weights are inverse variances, so lightly weighted samples are the noisier.
+        counted = weights[samples][weights[samples] > 0]
+        level = noise / math.sqrt(counted.mean()) if counted.size else noise
+        return Misfit(residual, level, signal, model_error)
 
     groups = weights > 0, strength >= np.quantile(strength, 1 - _STRONG_SHARE)
     return max(map(over, groups), key=lambda each: each.severity)
