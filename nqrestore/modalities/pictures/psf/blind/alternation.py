@@ -136,7 +136,7 @@ class Alternation:
 
     @cached_property
     def _ground(self) -> tuple[float, float]:
-        """The background's level, and on which side of it the rest lies: that of the longer tail."""
+        """The background's level, and the side of it that the rest lies on: the longer tail."""
         low, middle, high = np.quantile(self._data[self._inside], [0.02, 0.5, 0.98]).tolist()
         return (low, 1.0) if middle - low < high - middle else (high, -1.0)
 

@@ -23,8 +23,8 @@ _LONGEST, _SMALLEST_PICTURE = 151, 32
 _EVIDENT = 0.03
 # If this share of the frame loses that much at every scale, it has another blur and would ring.
 _WORST_PLACES, _HARMED = 0.15, -0.1
-# The gain of that share over that of the best, below which the PSF is a compromise; and the strength
-# of a place's edges over the strongest, below which it has no say.
+# The gain of that share over that of the best, below which the PSF is a compromise; and the
+# strength of a place's edges over the strongest, below which it has no say.
 _UNEVEN, _PLAIN = 0.15, 0.3
 _FEW_CLIPPED = 0.002
 # Sharp pictures' edges are steeper than this, and those of blurred ones were 0.22 to 0.4.

@@ -53,7 +53,7 @@ class Photograph:
         self._mean = float(self._overview[0].mean(dtype=np.float64))
 
     def parts(self, scale: float, psf_side: int, ample: float = 1.0) -> Parts:
-        """The windows that say most about a blur, at a scale of at most 1, times `ample` in area."""
+        """The windows that say most about a blur, at a scale up to 1, times `ample` in area."""
         return self.cut(self._best_windows(scale, psf_side, ample * _PIXELS), scale)
 
     def cut(self, windows: list[Window], scale: float) -> Parts:

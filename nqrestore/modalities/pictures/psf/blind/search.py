@@ -25,6 +25,7 @@ from nqrestore.modalities.pictures.psf.blind.judge import Judge
 from nqrestore.modalities.pictures.psf.blind.likelihood import Likelihood
 from nqrestore.modalities.pictures.psf.blind.parametric import best_disk, best_line
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
+from nqrestore.modalities.pictures.psf.blind.streaks import streaks
 from nqrestore.modalities.pictures.psf.blind.support import (
     POINT,
     centred,
@@ -34,7 +35,6 @@ from nqrestore.modalities.pictures.psf.blind.support import (
     smoothed,
     zoomed,
 )
-from nqrestore.modalities.pictures.psf.blind.streaks import streaks
 
 _STEP = math.sqrt(2)
 # At the coarsest scale, the longest PSF and the picture's shorter side span at least this.
