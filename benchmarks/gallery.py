@@ -35,16 +35,22 @@ def sample(name):
     return read_picture(SAMPLES / name).pixels
 
 
-def main():
-    shaken = sample("coffee_shaken.png")
-    size = (2 * shaken.shape[1], 2 * shaken.shape[0])
-    sharp = nqrestore.deblur(shaken, "motion:11,30").image
+def before_and_after():
+    shaken = sample("coffee_handheld.jpg")
+    size, result = shaken.shape[1::-1], nqrestore.deblur(SAMPLES / "coffee_handheld.jpg")
+    sharp = panel(result.image.clip(0), size)
+    sharp.paste(
+        panel(result.psf, [3 * n for n in result.psf.shape[::-1]], result.psf.max()), (6, 6)
+    )
     pair = [
         ("Simulated camera shake", panel(shaken, size)),
-        ("nqrestore deblur", panel(sharp, size)),
+        ("nqrestore deblur, with the PSF that it found", sharp),
     ]
     sheet([pair], IMAGES / "before_after.jpg")
 
+
+def main():
+    before_and_after()
     noisy, blurred = sample("camera_noisy.png"), sample("phantom_blurred.png")
     scratched, scratches = sample("camera_scratched.png"), sample("camera_scratches.png")
     kspace, scan = SAMPLES / "head_kspace.npz", SAMPLES / "ct_scan.h5"

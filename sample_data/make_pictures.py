@@ -3,18 +3,21 @@
 from pathlib import Path
 
 import numpy as np
-from nqrestore.degradations.phantoms import ellipses, shepp_logan
-from nqrestore.degradations.psf import gaussian_psf, motion_psf
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from skimage import data, transform
+
+from nqrestore.modalities.phantoms import ellipses, shepp_logan
+from nqrestore.modalities.pictures.light import decode, encode
+from nqrestore.modalities.pictures.psf.shapes import gaussian_psf, motion_psf
 
 FOLDER = Path(__file__).parent
 RANDOM = np.random.default_rng(0)
 
 
-def save(name, image):
-    Image.fromarray(np.rint(np.clip(image, 0, 1) * 255).astype(np.uint8)).save(FOLDER / name)
+def save(name, image, **options):
+    levels = np.rint(np.clip(image, 0, 1) * 255).astype(np.uint8)
+    Image.fromarray(levels).save(FOLDER / name, **options)
 
 
 def halved(image):
@@ -28,6 +31,14 @@ def blurred(image, psf):
 
 def noisy(image, sigma):
     return image + sigma * RANDOM.standard_normal(image.shape)
+
+
+def handheld_psf():
+    """A hooked path, 19 pixels across, along which the camera speeds up and slows down."""
+    time = np.linspace(0, 1, 4000)
+    path = np.array([6 * np.sin(5.2 * time + 0.4), 9.5 * np.cos(3.4 * time)])
+    path -= path.mean(axis=1, keepdims=True)
+    return ndimage.gaussian_filter(np.histogram2d(*path, 27, [(-13.5, 13.5)] * 2)[0], 0.4)
 
 
 def scratches(shape):
@@ -58,6 +69,11 @@ def main():
     shapes = 0.15 + 0.7 * ellipses(128, seed=0)
     save("shapes.png", shapes)
     save("shapes_blurred.png", noisy(blurred(shapes, gaussian_psf((1.5, 1.5))), 0.02))
+
+    # As in a camera: the light is blurred, and then encoded and compressed.
+    light = blurred(decode(data.coffee() / 255), handheld_psf())[13:-13, 13:-13]
+    save("coffee_handheld.jpg", noisy(encode(light), 0.004), quality=95)
+    save("coffee_sharp.jpg", data.coffee()[13:-13, 13:-13] / 255, quality=95)
 
 
 if __name__ == "__main__":

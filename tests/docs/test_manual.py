@@ -24,6 +24,7 @@ TRUTHS = {
     "camera_noisy.png": "camera.png",
     "camera_scratched.png": "camera.png",
     "camera_small.png": "camera.png",
+    "coffee_handheld.jpg": "coffee_sharp.jpg",
     "coffee_shaken.png": "coffee.png",
     "ct_scan.h5": "ct_truth.tif",
     "head_kspace.npz": "head.npz",
