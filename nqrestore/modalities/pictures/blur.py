@@ -154,7 +154,11 @@ class Blur:
         self.remarks += ["The blur fits better in linear light."] * linear
 
     def _estimate(self, level: float | None) -> None:
-        from nqrestore.modalities.pictures.psf.blind.estimate import estimate_psf, refined_psf
+        from nqrestore.modalities.pictures.psf.blind.estimate import (
+            Estimate,
+            estimate_psf,
+            refined_psf,
+        )
 
         if len(self._layout.spatial) != 2:
             raise InputError(
@@ -162,7 +166,16 @@ class Blur:
                 "confocal, beads:FILE or gaussian:1.5; or name separate frames with --axes tyx."
             )
         picture, size, count = self._picture, self.settings.psf_size, self._layout.count
-        found = [estimate_psf(photograph_of(picture, index, level), size) for index in range(count)]
+
+        def estimate(index: int) -> Estimate:
+            stored = estimate_psf(photograph_of(picture, index, level), size)
+            if not (stored.doubt and (self._may_be_linear() or self.settings.linear is True)):
+                return stored
+            # Where the blur happened in linear light, highlights mislead on the stored values.
+            in_light = estimate_psf(photograph_of(picture, index, level, self._white), size)
+            return stored if in_light.doubt else in_light
+
+        found = [estimate(index) for index in range(count)]
         psfs = [each.psf for each in found]
         if self.settings.linear == "auto":
             self._resolve_linear(psfs[0], level)

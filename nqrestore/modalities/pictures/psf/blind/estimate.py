@@ -22,10 +22,10 @@ _LONGEST, _SMALLEST_PICTURE = 151, 32
 # simulated blurs at least 0.04.
 _EVIDENT = 0.03
 # If this share of the frame loses that much at every scale, it has another blur and would ring.
-_WORST_PLACES, _HARMED = 0.15, -0.1
-# The gain of that share over that of the best, below which the PSF is a compromise; and the
-# strength of a place's edges over the strongest, below which it has no say.
-_UNEVEN, _PLAIN = 0.15, 0.3
+# Even the true PSF can lose in a place or two, as in the cup among the samples.
+_WORST_PLACES, _HARMED = 0.25, -0.1
+# The strength of a place's edges over the strongest, below which it has no say.
+_PLAIN = 0.3
 _FEW_CLIPPED = 0.002
 # Sharp pictures' edges are steeper than this, and those of blurred ones were 0.22 to 0.4.
 _STEEP = 0.4
@@ -60,12 +60,11 @@ def _checked_across_frame(photograph: Photograph, psf: Array) -> Estimate:
     places = _across_frame(photograph, psf)
     if len(places) < 2:
         return Estimate(psf)
-    gains = np.array([place.gains(psf) for place in places])
-    worst, best = np.quantile(gains.mean(axis=1), [_WORST_PLACES, 1 - _WORST_PLACES])
-    if np.quantile(gains.max(axis=1), _WORST_PLACES) < _HARMED:
+    worst = np.quantile([max(place.gains(psf)) for place in places], _WORST_PLACES)
+    if worst < _HARMED:
         smaller = (centred(scaled(psf, factor)) for factor in (0.5, 0.25))
         psf = next((each for each in smaller if _is_harmless(each, places)), POINT)
-    elif worst < _UNEVEN * (best - 2 * _EVIDENT):
+    elif worst < -_EVIDENT:
         # With half of it in one pixel, a PSF has no zeros to ring at.
         psf = psf / 2
         psf[psf.shape[0] // 2, psf.shape[1] // 2] += 0.5
