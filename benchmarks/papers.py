@@ -1,60 +1,28 @@
-"""The five papers' experiments: as published, by their algorithms, by the default solver, by TV.
+"""The five papers' experiments: as published, under their settings, under ours, and by others.
 
-    python -m benchmarks.papers [--seeds N] [--solver paper|default|tv] [NAME ...]
+    python -m benchmarks.papers [--seeds N] [--table results|starts|weights] [NAME ...]
 
 A NAME is the start of a config's name in configs/papers, such as `gnc` or `l1-fourier`. Figures are
-medians over the seeds 0 to N - 1, and seconds are the processor time of a whole job. The papers'
-own photographs come from NQRESTORE_TEST_DATA; without it a sample photograph stands in.
+medians over the seeds from 0, and seconds are the processor time of a whole job. The papers' own
+photographs come from NQRESTORE_TEST_DATA; without it a sample photograph stands in.
 """
 
 import argparse
-import os
-import time
-from pathlib import Path
 
 import numpy as np
-import yaml
-from PIL import Image
 
-import nqrestore
-from benchmarks.paper_experiments import ROWS, STARTS
+from benchmarks.paper_data import DEFAULT_SOLVER, DIRECT, clean_image, own_picture, run
+from benchmarks.paper_experiments import ROWS, STARTS, SWEPT_WEIGHTS, fixed
 from nqrestore.modalities.inputs import Inputs
-from nqrestore.modalities.phantoms import PHANTOMS
 from nqrestore.modalities.registry import open_source
 from nqrestore.solvers.refit.regions import label_regions
-
-CONFIGS = Path(__file__).parents[1] / "configs" / "papers"
-# The config's keys that serve the paper's algorithm, and what they are for the default solver.
-DEFAULT_SOLVER = {"algorithm": "auto", "init": "auto", "precision": "auto", "refit": False}
-
-
-def run(name, seed, *changes):
-    """A config's result under some changes, later ones last, and its processor time."""
-    config = yaml.safe_load((CONFIGS / f"{name}.yaml").read_text("utf-8"))
-    config |= {"output": None, "expect": None, "log": False}
-    if config["input"].endswith(".png"):
-        config["input"] = str(CONFIGS / config["input"])
-    for change in ({"simulate.seed": seed}, *changes):
-        for key, value in change.items():
-            section, _, inner = key.partition(".")
-            if inner:
-                old = config[section]
-                value = ({"kind": old} if isinstance(old, str) else old) | {inner: value}
-            config[section] = value
-    began = time.process_time()
-    return nqrestore.run(config), time.process_time() - began
-
-
-def clean_image(config):
-    name, _, size = config.input.partition(":")
-    return PHANTOMS[name](int(size)) if name in PHANTOMS else np.asarray(Image.open(config.input))
 
 
 def region_limit(config):
     """The PSNR of least squares on the true regions, which no method can expect to beat."""
     source = open_source(config, Inputs())
     source.calibrate()
-    observation, clean = source.observe(0), clean_image(config)
+    observation, clean = source.observe(0), clean_image(config.input)
     labels = label_regions(clean[np.newaxis], 1e-9)
     regions = [(labels == label)[np.newaxis].astype(float) for label in range(labels.max() + 1)]
     columns = np.array([observation.operator.forward(region).ravel() for region in regions])
@@ -70,7 +38,7 @@ def flatness(result):
 
 def misfit(result):
     """The largest error at the pixels that were sampled, over the range."""
-    return np.abs(result.image - clean_image(result.config))[::2, ::2].max() / 255
+    return np.abs(result.image - clean_image(result.config.input))[::2, ::2].max() / 255
 
 
 #: Each measure's format, and its figures from a result.
@@ -96,42 +64,70 @@ def print_head(*titles):
     print_line(*["---"] * len(titles))
 
 
-def compare_solvers(row, seeds, solvers):
-    data, case = row.data, row.case
+def compare_solvers(row, seeds):
+    """Print the row of results, and return those of its departures."""
+    data, name = row.data, f"{row.config} {row.case}".strip()
     if row.picture:
-        picture = Path(os.environ.get("NQRESTORE_TEST_DATA", ""), row.picture)
-        if picture.is_file():
-            data = data | {"input": str(picture.resolve())}
-        else:
-            case += " (sample photograph)"
+        data = data | own_picture(row.picture)
+        name += "" if "input" in data else " (sample photograph)"
     form, figures = MEASURES[row.measure]
 
-    def cell(solver):
-        base, own = ({}, row.paper) if solver == "paper" else (DEFAULT_SOLVER, getattr(row, solver))
-        if own is None:
-            return "", ""
-        runs = [run(row.config, s, data, base, own) for s in range(seeds if row.random else 1)]
-        *medians, seconds = np.median([[*figures(result), taken] for result, taken in runs], axis=0)
-        return form.format(*medians), f"{seconds:.1f}"
+    def runs(base, own, count=row.seeds):
+        return (
+            []
+            if own is None
+            else [run(row.config, s, data, base, own) for s in range(seeds)[:count]]
+        )
 
-    cells = [text for solver in solvers for text in cell(solver)]
-    print_line(f"{row.config} {case}".strip(), row.published, *cells)
+    def median(runs):
+        return form.format(*np.median([figures(r) for r, _ in runs], axis=0)) if runs else ""
+
+    def seconds(runs):
+        return f"{np.median([taken for _, taken in runs]):.1f}" if runs else ""
+
+    ours, default = runs({}, row.ours), runs(DEFAULT_SOLVER, row.default)
+    departures, latest, undone = [], ours[:1], []
+    for departure, change in row.departures.items():
+        undone.append(change)
+        before, latest = latest[0][0], [run(row.config, 0, data, row.ours, *undone)]
+        after = latest[0][0]
+        gain = f"{figures(before)[0] - figures(after)[0]:+.2f}"
+        departures.append((name, departure, median([(before, 0)]), median(latest), gain))
+
+    stops = ", ".join(sorted({result.stop for result, _ in ours}))
+    others = runs(DEFAULT_SOLVER, row.tv), runs(DIRECT, {} if ours and default else None, 1)
+    print_line(
+        *(name, row.published, median(latest) if departures else ""),
+        *(median(ours), stops, seconds(ours), median(default), seconds(default)),
+        *map(median, others),
+    )
+    return departures
 
 
-def compare_starts(row, seeds, solver):
-    def figures(seed):
-        base = {} if solver == "paper" else DEFAULT_SOLVER
-        runs = [run(row.config, seed, row.changes, base, {"init": start}) for start in row.starts]
-        psnrs = [result.quality.psnr for result, _ in runs]
-        energies = [result.history[-1].energy for result, _ in runs]
-        unsolved = {"algorithm": "direct", "init": clean_image(runs[0][0].config)}
-        truth = run(row.config, seed, row.changes, unsolved)[0].history[-1].energy
-        spread, seconds = np.ptp(energies) / min(energies), np.mean([taken for _, taken in runs])
-        return min(psnrs), np.ptp(psnrs), max(energies), spread, truth, seconds
+def compare_starts(row):
+    results = [run(row.config, 0, row.changes, start)[0] for start in row.starts]
+    psnrs = [result.quality.psnr for result in results]
+    energies = [result.history[-1].energy for result in results]
+    unsolved = {"algorithm": "direct", "init": clean_image(results[0].config.input)}
+    truth = run(row.config, 0, row.changes, unsolved)[0].history[-1].energy
+    print_line(
+        *(f"{row.config} {row.case}".strip(), f"{min(psnrs):.2f}", f"{np.ptp(psnrs):.3f}"),
+        *(row.published, f"{max(energies):.3f}", f"{np.ptp(energies) / min(energies):.0e}"),
+        f"{truth:.3f}",
+    )
 
-    medians = np.median([figures(seed) for seed in range(seeds)], axis=0)
-    cells = map(format, medians, (".2f", ".3f", ".3f", ".0e", ".3f", ".1f"))
-    print_line(f"{row.config} {row.case}".strip(), solver, *cells)
+
+def sweep_weights():
+    """The l1 paper's potential on 7% of k-space."""
+    schedules = {
+        "The paper's schedule": fixed("gnc-splitting", final_growth=1.2),
+        "Adaptive": {"algorithm": "gnc-splitting", "precision": "float64"},
+    }
+    print_head("Weight", *(f"{weight:.2g}" for weight in SWEPT_WEIGHTS))
+    for name, schedule in schedules.items():
+        terms = ({"kind": "concave", "concavity": 1, "weight": w} for w in SWEPT_WEIGHTS)
+        runs = (run("l1-fourier", 0, schedule, {"regularizer": t, "refit": False}) for t in terms)
+        print_line(name, *(f"{result.quality.psnr:.2f}" for result, _ in runs))
 
 
 def main():
@@ -140,28 +136,31 @@ def main():
     )
     parser.add_argument("names", nargs="*", metavar="NAME")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--solver", action="append", choices=["paper", "default", "tv"])
+    parser.add_argument("--table", action="append", choices=["results", "starts", "weights"])
     options = parser.parse_args()
-    names, solvers = tuple(options.names or [""]), options.solver or ["paper", "default", "tv"]
+    names, tables = tuple(options.names or [""]), options.table or ["results", "starts", "weights"]
     rows, starts = ([r for r in table if r.config.startswith(names)] for table in (ROWS, STARTS))
-    if not (rows or starts) or options.seeds < 1:
+    if not rows or options.seeds < 1:
         parser.error("name the start of a config in configs/papers, and at least one seed")
 
     # Loading the kernels is no part of any solver's time.
     for name in ("tvq-fourier", "gnc-radon"):
         for base in ({}, DEFAULT_SOLVER):
-            run(name, 0, base, {"algorithm.max_iterations": 20})
-    if rows:
-        titles = {"paper": "Paper's algorithm", "default": "Default solver", "tv": "Convex TV"}
-        print_head("Experiment", "Published", *(t for s in solvers for t in (titles[s], "s")))
-        for row in rows:
-            compare_solvers(row, options.seeds, solvers)
-    if starts:
-        measures = "Lowest PSNR", "Spread", "Highest energy", "Relative spread", "True image's"
-        print_head("Four starts", "Solver", *measures, "s")
+            run(name, 0, base, {"algorithm.max_iterations": 5})
+    if "results" in tables:
+        ours = "Paper's settings", "Ours", "Stop", "s"
+        print_head("Experiment", "Published", *ours, "Default solver", "s", "Convex TV", "`direct`")
+        departures = [line for row in rows for line in compare_solvers(row, options.seeds)]
+        print_head("Experiment", "Departure", "With it", "Without it", "Size")
+        for line in departures:
+            print_line(*line)
+    if "starts" in tables and starts:
+        energies = "Highest energy", "Relative spread", "True image's"
+        print_head("Four starts", "Lowest PSNR", "Spread", "Published spread", *energies)
         for row in starts:
-            for solver in (solver for solver in solvers if solver != "tv"):
-                compare_starts(row, options.seeds, solver)
+            compare_starts(row)
+    if "weights" in tables and "l1-fourier".startswith(names):
+        sweep_weights()
 
 
 if __name__ == "__main__":

@@ -9,4 +9,5 @@ bounds: [0, null]
 fidelity: l2
 regularizer: {kind: concave, potential: fraction, concavity: 0.5, weight: 0.01, isotropic: false}
 algorithm: gnc-interior-point
-expect: {min_psnr: 23.5}
+# The paper's claim: an energy below the true image's.
+expect: {min_psnr: 24.5, max_energy: 5.55}

@@ -7,6 +7,6 @@ scale: 1
 bounds: [0, null]
 fidelity: l2
 regularizer:
-  {kind: concave, transform: second-difference, concavity: 0.5, weight: 0.025, isotropic: false}
-algorithm: {kind: gnc-interior-point, cg_steps: 40}
-expect: {min_psnr: 33}
+  {kind: concave, transform: axial-second-difference, concavity: 0.5, weight: 0.025}
+algorithm: gnc-interior-point
+expect: {min_psnr: 34.5, max_energy: 3.35}

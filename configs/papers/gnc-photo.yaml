@@ -8,4 +8,5 @@ bounds: [0, null]
 fidelity: l2
 regularizer: {kind: concave, potential: fraction, concavity: 0.5, weight: 0.06, isotropic: false}
 algorithm: {kind: gnc-interior-point, stages: 3, tolerance: 0.01, cg_steps: 8}
-expect: {min_psnr: 23.8}
+# The Wiener filter has as high a PSNR, but is not piecewise constant: its energy is 147.
+expect: {min_psnr: 23.8, max_energy: 112}

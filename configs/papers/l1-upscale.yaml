@@ -8,4 +8,5 @@ fidelity: l1
 regularizer: {kind: concave, transform: laplacian, concavity: 0.5, weight: 0.05}
 algorithm:
   {kind: gnc-splitting, stages: 2, penalty: 3, final_growth: 1.1, balance: 0.05, cg_steps: 2}
-expect: {min_psnr: 27}
+# Bicubic interpolation has as high a PSNR, but an energy of 48.
+expect: {min_psnr: 27, max_energy: 31}

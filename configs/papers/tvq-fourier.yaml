@@ -5,7 +5,9 @@ simulate: {seed: 0}
 degradation: {kind: fourier, sampled: "random:0.2", assume_real: true}
 scale: 1
 fidelity: l2
-regularizer: {kind: tvq, q: 0.75, weight: 0.001}
+regularizer:
+  - {kind: tvq, q: 0.75, weight: 0.001}
+  - {kind: tikhonov, weight: 1e-6}
 algorithm: smoothing-newton
 init: zero
 expect: {min_psnr: 40}

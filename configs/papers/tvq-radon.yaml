@@ -6,7 +6,9 @@ degradation: {kind: radon, angles: "0:181:15"}
 scale: 1
 bounds: null
 fidelity: l2
-regularizer: {kind: tvq, q: 0.75, weight: 0.001}
-algorithm: {kind: smoothing-newton, stage_iterations: 10, cg_steps: 50}
+regularizer:
+  - {kind: tvq, q: 0.75, weight: 0.001}
+  - {kind: tikhonov, weight: 1e-6}
+algorithm: smoothing-newton
 init: zero
 expect: {min_psnr: 51.26}

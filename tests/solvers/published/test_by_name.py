@@ -49,8 +49,10 @@ def test_a_bad_pairing_is_refused_before_the_input_is_read(name, settings, cause
 
 
 def test_a_finer_tolerance_refines_only_the_schedule_that_was_left_open():
+    fixed = {"kind": "irpam", "adaptive": False}
+
     def read(**given):
-        return load_config({"input": "circles", "algorithm": {"kind": "irpam", **given}}).algorithm
+        return load_config({"input": "circles", "algorithm": {**fixed, **given}}).algorithm
 
     assert (read().growth, read().final_penalty) == (1.1, 1000)
     finer = read(tolerance=1e-6, growth=1.5)
@@ -59,7 +61,18 @@ def test_a_finer_tolerance_refines_only_the_schedule_that_was_left_open():
 
 
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
-def test_an_experiment_names_a_published_algorithm_and_expects_something(path):
+def test_an_experiment_expects_what_direct_and_its_starting_image_miss(path, folder):
     config = load_config(path)
-    assert config.algorithm.kind in [algorithm.name for algorithm in PUBLISHED]
-    assert (config.expect.min_psnr or config.expect.min_snr) > 10
+    (algorithm,) = (each for each in PUBLISHED if each.name == config.algorithm.kind)
+    for start in ("direct", algorithm.init if config.init == "auto" else config.init):
+        unsolved = {"algorithm": "direct", "init": start, "refit": False, "log": False}
+        assert nqrestore.run(config.but(output=None), **unsolved).misses
+
+
+def test_gnc_splitting_reaches_admms_energy_under_impulses():
+    config = load_config(CONFIGS[0].with_name("l1-impulse.yaml"))
+    small = config.but(input="shepp-logan:40", output=None, expect=None, log=False)
+    ours, admm = nqrestore.run(small), nqrestore.run(small, algorithm="admm")
+    assert ours.converged
+    assert ours.history[-1].energy < admm.history[-1].energy + 0.02 * admm.history[-1].regularizer
+    assert 0 <= ours.image.min() < ours.image.max() <= 1

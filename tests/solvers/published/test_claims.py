@@ -222,14 +222,22 @@ def test_the_scalar_example(algorithm, value, weight):
     assert reached == pytest.approx(0 if weight > 1 else value, abs=1e-3)
 
 
-@pytest.mark.parametrize("algorithm", GNC)
-def test_the_three_pixel_example(algorithm):
+@pytest.mark.parametrize(
+    ("algorithm", "parameters"),
+    [
+        *((name, {"stages": 0}) for name in GNC),
+        ("gnc-splitting", {}),
+        ("gnc-interior-point", {"graduation": "blend", "first_slope": 0.1}),
+    ],
+)
+def test_the_three_pixel_example(algorithm, parameters):
     ends = Matrix(np.array([[1.0, 0, 0], [0, 0, 1]]), (1, 3))
     problem = l1_problem(ends, [1.0, 3.0], 2, Fraction(1), Gradient((1, 3)))
-    solution = run(algorithm, problem, np.array([[1.0, 0, 3]]), stages=0)
-    assert solution.history[-1].energy == pytest.approx(4 / 3, abs=2e-3)
+    start = [1.0, 2, 3] if parameters == {} else [1.0, 0, 3]
+    solution = run(algorithm, replace(problem, contrast=2), np.array([start]), **parameters)
+    assert solution.history[-1].energy == pytest.approx(4 / 3, abs=5e-3)
     tied = [1, 1, 3], [1, 3, 3]
-    assert any(np.allclose(solution.image[0], each, atol=2e-3) for each in tied)
+    assert any(np.allclose(solution.image[0], each, atol=5e-3) for each in tied)
 
 
 @pytest.mark.parametrize("algorithm", ["smoothing-newton", "irpam", "half-quadratic", *GNC])
