@@ -28,9 +28,9 @@ from nqrestore.modalities.pictures.psf.loading import load_psfs, on_grid_of
 from nqrestore.modalities.pictures.psf.sets import PsfSet
 from nqrestore.operators.base import Operator
 
-# The advantage that linear light must show, by what the file says of its values. Fitted on four
+# The advantage that linear light must show, by what the file says of its values. Fitted on eight
 # photographs blurred both ways, and on two of Levin's scenes.
-_LINEAR_MARGINS = {"srgb": -0.015, None: 0.01}
+_LINEAR_MARGINS = {"srgb": -0.1, None: 0.01}
 _SCIENTIFIC = ("widefield", "confocal", "stars", "beads")
 
 
@@ -148,6 +148,10 @@ class Blur:
             if photograph.contrast > 0:
                 window = photograph.busiest(max(psf.shape))
                 pixels = self._layout.to_image(self._picture.pixels, 0, window)
+                # In brightness alone, since a JPEG's hues are too coarse to tell.
+                brightest = pixels.max(axis=0, keepdims=True)
+                clipped = brightest >= (np.inf if level is None else level)
+                pixels = np.where(clipped, brightest, pixels.mean(axis=0, keepdims=True))
                 advantage = linear_advantage(self._as_stored(pixels, psf, "unknown"), self._white)
                 linear = advantage > _LINEAR_MARGINS[self._picture.transfer]
         self.settings = self.settings.but(linear=linear)

@@ -93,6 +93,8 @@ def linear_advantage(observation: Pixels, white: float) -> float:
         _ITERATIONS,
         weights=known,
         censored=observation.censored,
+        # As in linear light. Dark halos below black would hide the wrong model's misfit.
+        bounds=(0.0, np.inf),
     )
     light = _solve_in_light(observation, data, weight)
     counted = known if observation.censored is None else known * ~observation.censored
