@@ -5,7 +5,7 @@ import json
 import click
 
 
-@click.command("compile", epilog="\b\nExample:\n  NUMBA_CACHE_DIR=/opt/kernels nqrestore compile")
+@click.command("compile", epilog="\b\nExample:\n  nqrestore compile --quiet")
 @click.option("--quiet", is_flag=True, help="Print only errors.")
 def compile_ahead(quiet: bool) -> None:
     """Compile every kernel now, for a container image or a CI cache.

@@ -12,7 +12,7 @@ INTERPRETER_BYTES = 350e6
 # The solver's bytes for each value, in single precision: a base, and more for each band of a
 # regularizer. tests/robustness/test_tiles.py holds them against what the solver allocates.
 _BASE_BYTES = 90
-_BAND_BYTES = 22
+_BAND_BYTES = 26
 _PATCH_BANDS = 6
 # The published algorithms work in double precision and keep more vectors.
 _NEWTON_FACTOR = 5

@@ -72,8 +72,6 @@ class Algorithm:
     fidelities: tuple[str, ...] | None = None
     regularizers: tuple[str, ...] | None = None
     bounds: bool = False
-    #: Whether `bounds: auto` gives it the data's natural bounds, if it takes any.
-    natural_bounds: bool = True
     #: False where the method has only the anisotropic form.
     isotropic: bool = True
     precision: Literal["float32", "float64"] = "float32"
@@ -81,6 +79,8 @@ class Algorithm:
     init: str = "observed"
     #: Any further limit: says what in the model the method cannot take, or returns None.
     limit: Callable[[Model], str | None] = lambda model: None
+    #: Whether `bounds: auto` gives it the data's natural bounds, if it takes any.
+    natural_bounds: bool = True
 
     def load(self) -> Solver:
         if callable(self.solver):

@@ -99,7 +99,7 @@ def test_stdout_holds_only_the_summary_which_scores_the_file(job, command, table
         "denoise absent.png -o out/a.png",
         "denoise job.yaml -o out/a.png",
         "denoise in/a.png -o in/a.png",
-        "deblur in/a.png -o out/a.png",
+        "upscale in/a.png -o out/a.png",
         "run absent.yaml",
         "run job.yaml --weight -1",
         "run job.yaml --set weight",
@@ -241,9 +241,9 @@ def test_a_start_is_named_in_any_letter_case():
     assert nqrestore.denoise(np.eye(8), algorithm="direct", init="Auto").config.init == "direct"
 
 
-def test_a_boundary_alone_asks_for_its_psf(job, command):
-    refusal = command("segment in/a.png -o labels.png --boundary reflect", 2)
-    assert "psf: is required" in refusal.stderr
+def test_a_boundary_alone_means_a_blur_to_estimate(job, command):
+    said = command("segment in/a.png -o labels.png --boundary reflect").stderr
+    assert "too plain to show its blur" in said
 
 
 @pytest.mark.parametrize("name", cli.commands)

@@ -78,7 +78,7 @@ def test_the_errors_of_all_configs_come_together(command):
         ("regularizer: []", "empty"),
         ("regularizer: [tv, {kind: tvq, q: 0}, 3]", "regularizer.1.q"),
         ("regularizer: [tv, auto]", "cannot be part of a sum"),
-        ("degradation: blur", "degradation.psf: is required"),
+        ("degradation: downsample", "degradation.factor: is required"),
         ("degradation: {kind: blur, psf: 'gausian:2'}", "Did you mean 'gaussian'?"),
         ("noise: poison", "Did you mean 'poisson'?"),
         ("bounds: [1, 0]", "low bound"),

@@ -26,6 +26,7 @@ TRUTHS = {
     "camera_small.png": "camera.png",
     "coffee_handheld.jpg": "coffee_sharp.jpg",
     "coffee_shaken.png": "coffee.png",
+    "cone_scan.tif": "cone_truth.tif",
     "ct_scan.h5": "ct_truth.tif",
     "head_kspace.npz": "head.npz",
     "phantom_blurred.png": "phantom.png",

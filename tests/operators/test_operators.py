@@ -23,8 +23,10 @@ from nqrestore.operators.base import Identity, Match, Operator
 from nqrestore.operators.bases import Cosines, Waves
 from nqrestore.operators.blur import ReflectedBlur, open_blur, periodic_blur
 from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
+from nqrestore.operators.frame_difference import FrameDifference
 from nqrestore.operators.sampling import BlockMean, Subsample
 from nqrestore.operators.sliding_dct import SlidingDct
+from nqrestore.operators.stencils import AxialSecondDifference, Neighbours
 from nqrestore.operators.wavelets import Wavelets
 
 RANDOM = np.random.default_rng(0)
@@ -61,10 +63,13 @@ ANY_SHAPE = {
     "periodic second difference": lambda s: SecondDifference(s, periodic=True),
     "laplacian": lambda s: Laplacian(s, spacing=uneven(s)),
     "periodic laplacian": lambda s: Laplacian(s, periodic=True),
+    "neighbours": Neighbours,
+    "axial second difference": AxialSecondDifference,
     "wavelets": lambda s: Wavelets(s, "db4", 3),
 }
 EVERY = {f"{name} {shape}": make(shape) for name, make in ANY_SHAPE.items() for shape in SHAPES} | {
     "wide open blur": open_blur(RANDOM.random((9, 8)), (2, *PLANE)),
+    "frame difference": FrameDifference((4, *PLANE)),
     "sliding dct": SlidingDct((2, *PLANE), 4),
     "fourier": CartesianFourier(RANDOM.random(PLANE) < 0.5, real=True),
     "coils": CartesianFourier(RANDOM.random(PLANE) < 0.5, simulated_maps(PLANE, 3)),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 from skimage import data
 
 import nqrestore
@@ -194,10 +195,13 @@ def test_an_antialiased_drawing_keeps_its_soft_edges():
     assert result.quality.psnr > simulate(drawing, 0.06, regularizer="tv").quality.psnr
 
 
-def test_coarser_scales_help_the_patches_of_a_smooth_picture():
-    moon = data.moon()[:256:3, :256:3] / 255
+def test_coarser_scales_remove_the_blotches_of_correlated_noise():
+    moon = data.moon()[:384:3, :384:3] / 255
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.15, moon.shape), 1)
     pyramid, single = (
-        simulate(moon, 0.1, regularizer={"kind": "lq-nonlocal", "scales": scales})
+        nqrestore.denoise(
+            moon + noise, regularizer={"kind": "lq-nonlocal", "scales": scales}, reference=moon
+        )
         for scales in ("auto", 1)
     )
     assert pyramid.quality.psnr > single.quality.psnr + 0.2
