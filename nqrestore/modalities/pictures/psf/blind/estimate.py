@@ -29,6 +29,8 @@ _PLAIN = 0.3
 _FEW_CLIPPED = 0.002
 # Sharp pictures' edges are steeper than this, and those of blurred ones were 0.22 to 0.4.
 _STEEP = 0.4
+# No place of twenty blurred photographs was as steep as this, so no PSF but a short one is in it.
+_SHARP_PLACE, _SHORT = 0.5, 9
 
 
 class Estimate(NamedTuple):
@@ -57,11 +59,15 @@ def estimate_psf(photograph: Photograph, size: int | None = None) -> Estimate:
 
 
 def _checked_across_frame(photograph: Photograph, psf: Array) -> Estimate:
-    places = _across_frame(photograph, psf)
-    if len(places) < 2:
+    parts = _across_frame(photograph, psf)
+    if len(parts) < 2:
         return Estimate(psf)
+    places = [Judge(photograph, each) for each in parts]
+    steepest = np.quantile([_steepness(each) for each in parts], 1 - _WORST_PLACES)
     worst = np.quantile([max(place.gains(psf)) for place in places], _WORST_PLACES)
-    if worst < _HARMED:
+    if steepest > _SHARP_PLACE and max(extent(psf)) > _SHORT:
+        psf = POINT
+    elif worst < _HARMED:
         smaller = (centred(scaled(psf, factor)) for factor in (0.5, 0.25))
         psf = next((each for each in smaller if _is_harmless(each, places)), POINT)
     elif worst < -_EVIDENT:
@@ -93,7 +99,7 @@ def _longest(photograph: Photograph, size: int | None) -> int:
     return min(size, shortest // 2) if size else min(_LONGEST, shortest // 4)
 
 
-def _across_frame(photograph: Photograph, psf: Array) -> list[Judge]:
+def _across_frame(photograph: Photograph, psf: Array) -> list[Parts]:
     side = max(min(min(photograph.shape) // 3, 256), 4 * max(extent(psf)), 96)
     windows = photograph.grid(tuple(min(side, size) for size in photograph.shape), 3)
     # A plain sky says nothing either way.
@@ -101,7 +107,7 @@ def _across_frame(photograph: Photograph, psf: Array) -> list[Judge]:
     busy = (window for window in windows if photograph.edge_strength(window) >= least)
     places = [photograph.cut([window], 1) for window in busy]
     # Nor does a place with lamps, which no PSF explains well.
-    return [Judge(photograph, each) for each in places if each.trust.mean() > 1 - _FEW_CLIPPED]
+    return [each for each in places if each.trust.mean() > 1 - _FEW_CLIPPED]
 
 
 def _is_harmless(psf: Array, places: list[Judge]) -> bool:
