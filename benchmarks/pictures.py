@@ -74,7 +74,7 @@ def picture_sets():
         "night, 30 photons": (HELD_OUT, sets.photon_noise(files("classic/Night/*"), 30), None),
         "Set12, upscaled": (FITTED, sets.upscaled(set12), None),
         "Set12, half missing": (FITTED, sets.half_missing(set12), None),
-        "every task, BSD68 b": (HELD_OUT, sets.small_photographs(bsd[1::2]), None),
+        "every task, BSD68 b": (MENDED, sets.small_photographs(bsd[1::2]), None),
         "cartoons a": (FITTED, sets.cartoons(0), None),
         "cartoons b": (HELD_OUT, chain(sets.cartoons(1), sets.cartoons(2)), None),
     }

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape, add_scaled, dot
-from nqrestore.operators.bases import Basis, Cosines
+from nqrestore.operators.bases import Basis, DctBasis
 
 
 class Match(IntEnum):
@@ -64,7 +64,7 @@ class Operator(ABC):
 
     def basis(self) -> Basis:
         """The basis in which K'K is nearest to diagonal."""
-        return Cosines(self.image_shape[1:])
+        return DctBasis(self.image_shape[1:])
 
     def spectrum(self, basis: Basis) -> Spectrum:
         """K'K in a basis: for a degradation its own, for a regularizer's transform any.

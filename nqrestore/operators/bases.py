@@ -24,7 +24,7 @@ def fast_shape(shape: Shape) -> Shape:
 
 
 class Basis(ABC):
-    """Waves over an image's spatial axes. `synthesise` undoes `analyse`."""
+    """Sinusoids over an image's spatial axes. `synthesise` undoes `analyse`."""
 
     shape: Shape
     #: Whether the waves run on from one border of the image to the opposite one.
@@ -54,7 +54,7 @@ class Basis(ABC):
         return self.synthesise(coefficients)
 
 
-class Cosines(Basis):
+class DctBasis(Basis):
     """The DCT-II, which diagonalises differences that are zero across the border."""
 
     periodic = False
@@ -75,7 +75,7 @@ class Cosines(Basis):
         )
 
 
-class Waves(Basis):
+class FourierBasis(Basis):
     """The real FFT of an image, zero-padded at the far end of each axis to `padded`."""
 
     def __init__(self, shape: Shape, padded: Shape | None = None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
-from nqrestore.operators.bases import Basis, Cosines, Waves, fast_shape
+from nqrestore.operators.bases import Basis, DctBasis, FourierBasis, fast_shape
 from nqrestore.operators.separable import Separable
 
 
@@ -19,7 +19,7 @@ def margins(psf: Array) -> list[tuple[int, int]]:
 class Convolution(Operator):
     """A circular convolution over `waves`, of which the first corner is observed."""
 
-    def __init__(self, psf: Array, origin: Shape, waves: Waves, data_shape: Shape) -> None:
+    def __init__(self, psf: Array, origin: Shape, waves: FourierBasis, data_shape: Shape) -> None:
         self.image_shape = (data_shape[0], *waves.shape)
         self.data_shape = data_shape
         self.waves = waves
@@ -46,7 +46,7 @@ class Convolution(Operator):
         coefficients *= self.transfer(data.dtype).conj()
         return self.waves.synthesise(coefficients)
 
-    def basis(self) -> Waves:
+    def basis(self) -> FourierBasis:
         return self.waves
 
     def spectrum(self, basis: Basis) -> Spectrum:
@@ -59,7 +59,9 @@ class Convolution(Operator):
 class SeparableBlur(Convolution):
     """An open blur that needs no FFT to apply."""
 
-    def __init__(self, psf: Array, waves: Waves, data_shape: Shape, factors: Separable) -> None:
+    def __init__(
+        self, psf: Array, waves: FourierBasis, data_shape: Shape, factors: Separable
+    ) -> None:
         super().__init__(psf, tuple(size - 1 for size in psf.shape), waves, data_shape)
         self._factors, self._flipped = factors, factors.flipped()
 
@@ -78,14 +80,14 @@ class SeparableBlur(Convolution):
 
 def periodic_blur(psf: Array, shape: Shape) -> Convolution:
     """The image repeats beyond its border."""
-    return Convolution(psf, tuple(size // 2 for size in psf.shape), Waves(shape[1:]), shape)
+    return Convolution(psf, tuple(size // 2 for size in psf.shape), FourierBasis(shape[1:]), shape)
 
 
 def open_blur(psf: Array, data_shape: Shape) -> Convolution:
     """Nothing is assumed beyond the border: the image is larger than the data by `margins`."""
     reach = tuple(size - 1 for size in psf.shape)
     spatial = tuple(size + extra for size, extra in zip(data_shape[1:], reach, strict=True))
-    waves = Waves(spatial, fast_shape(spatial))
+    waves = FourierBasis(spatial, fast_shape(spatial))
     if factors := Separable.of(psf):
         return SeparableBlur(psf, waves, data_shape, factors)
     return Convolution(psf, reach, waves, data_shape)
@@ -127,7 +129,7 @@ class ReflectedBlur(Operator):
             for phase in mirror:
                 response = np.tensordot(response, phase, (0, 0))
             power += np.abs(response) ** 2 / len(mirrors)
-        exact = isinstance(basis, Cosines) and _is_symmetric(self._psf)
+        exact = isinstance(basis, DctBasis) and _is_symmetric(self._psf)
         return Spectrum(power, Match.EXACT if exact else Match.ROUGH)
 
 

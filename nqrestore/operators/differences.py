@@ -13,7 +13,7 @@ import numpy as np
 from nqrestore.kernels.arrays import Array, Shape, as_volume
 from nqrestore.kernels.compiled import inlined, kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
-from nqrestore.operators.bases import Basis, Cosines
+from nqrestore.operators.bases import Basis, DctBasis
 
 
 @inlined
@@ -142,10 +142,10 @@ class Gradient(Differences):
         return image
 
     def spectrum(self, basis: Basis) -> Spectrum:
-        if basis.periodic if self.periodic else isinstance(basis, Cosines):
+        if basis.periodic if self.periodic else isinstance(basis, DctBasis):
             match = Match.EXACT
         else:
-            # Waves add differences across the border; cosines leave out the wrapping ones.
+            # The FFT adds differences across the border; the DCT leaves out wrapping ones.
             match = Match.ROUGH if self.periodic else Match.BOUND
         return Spectrum(sum(self._symbols(basis)), match)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.operators.base import Match, Spectrum
-from nqrestore.operators.bases import Basis, Cosines
+from nqrestore.operators.bases import Basis, DctBasis
 from nqrestore.operators.differences import Differences
 
 
@@ -77,6 +77,6 @@ class AxialSecondDifference(Differences):
         return np.asarray(sum(self._twice(part, axis) for axis, part in enumerate(parts, start=1)))
 
     def spectrum(self, basis: Basis) -> Spectrum:
-        exact = basis.periodic if self.periodic else isinstance(basis, Cosines)
+        exact = basis.periodic if self.periodic else isinstance(basis, DctBasis)
         values = sum(symbol**2 for symbol in self._symbols(basis))
         return Spectrum(values, Match.EXACT if exact else Match.ROUGH)

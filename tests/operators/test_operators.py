@@ -20,7 +20,7 @@ from nqrestore.modalities.mri.operators.fourier import CartesianFourier
 from nqrestore.modalities.mri.operators.nufft import NonCartesianFourier
 from nqrestore.modalities.mri.patterns import simulated_maps
 from nqrestore.operators.base import Identity, Match, Operator
-from nqrestore.operators.bases import Cosines, Waves
+from nqrestore.operators.bases import DctBasis, FourierBasis
 from nqrestore.operators.blur import ReflectedBlur, open_blur, periodic_blur
 from nqrestore.operators.differences import Gradient, Laplacian, SecondDifference
 from nqrestore.operators.frame_difference import FrameDifference
@@ -127,7 +127,10 @@ def test_a_spectrum_is_as_good_as_it_claims(name):
     shape = operator.image_shape
     bases = [operator.basis()]
     if isinstance(operator, TRANSFORMS):
-        bases += [Waves(shape[1:]), Waves(shape[1:], tuple(size + 2 for size in shape[1:]))]
+        bases += [
+            FourierBasis(shape[1:]),
+            FourierBasis(shape[1:], tuple(size + 2 for size in shape[1:])),
+        ]
     normal = dense(operator.normal, shape)
     for basis in bases:
         spectrum = operator.spectrum(basis)
@@ -141,7 +144,7 @@ def test_a_spectrum_is_as_good_as_it_claims(name):
 
 def test_a_symmetric_psf_gets_the_exact_cosine_solve():
     shape = (1, *PLANE)
-    assert ReflectedBlur(symmetric(shape), shape).spectrum(Cosines(PLANE)).match is Match.EXACT
+    assert ReflectedBlur(symmetric(shape), shape).spectrum(DctBasis(PLANE)).match is Match.EXACT
 
 
 @pytest.mark.parametrize("psf_shape", [(3, 3), (4, 2), (1, 5), (6, 7), (5, 5), (8, 9)])

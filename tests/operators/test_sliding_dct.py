@@ -5,7 +5,7 @@ from scipy import fft
 
 from nqrestore.kernels.arrays import dot
 from nqrestore.operators.base import Match
-from nqrestore.operators.bases import Cosines, Waves
+from nqrestore.operators.bases import DctBasis
 from nqrestore.operators.sliding_dct import SlidingDct
 
 CASES = [((1, 11), 4), ((2, 7, 10), 4), ((3, 6, 5), 3), ((1, 3, 6, 5), 4)]
@@ -34,7 +34,7 @@ def test_adjoint_and_normal(shape, size, periodic):
 
 @pytest.mark.parametrize(("shape", "size"), CASES)
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("make_basis", [Cosines, Waves])
+@pytest.mark.parametrize("make_basis", [DctBasis, FourierBasis])
 def test_the_spectrum_is_what_it_claims(shape, size, periodic, make_basis):
     shape = (1, *shape[1:])
     transform, basis = SlidingDct(shape, size, periodic), make_basis(shape[1:])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nqrestore.operators.base import Match
-from nqrestore.operators.bases import Cosines, Waves
+from nqrestore.operators.bases import DctBasis
 from nqrestore.operators.stencils import AxialSecondDifference, Neighbours
 
 RANDOM = np.random.default_rng(0)
@@ -20,7 +20,7 @@ def test_the_adjoint_and_the_spectrum(kind, shape, periodic):
         np.vdot(image, transform.adjoint(data))
     )
     assert transform.normal(image.astype(np.float32)).dtype == np.float32
-    basis = (Waves if periodic else Cosines)(shape[1:])
+    basis = (FourierBasis if periodic else DctBasis)(shape[1:])
     spectrum = transform.spectrum(basis)
     assert (spectrum.match is Match.EXACT) == (periodic or kind is AxialSecondDifference)
     if spectrum.match is Match.EXACT:

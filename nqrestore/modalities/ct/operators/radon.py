@@ -11,7 +11,7 @@ from nqrestore.modalities.ct.operators.fan import Crossings
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.parallel import Shear
 from nqrestore.operators.base import Match, Operator, Spectrum
-from nqrestore.operators.bases import Basis, Waves, fast_shape
+from nqrestore.operators.bases import Basis, FourierBasis, fast_shape
 
 # Directions within a fan that stand for all of its rays in the preconditioner.
 _FAN_DIRECTIONS = 9
@@ -65,10 +65,10 @@ class Radon(Operator):
 
     def basis(self) -> Basis:
         # Without padding, rays would run on across the border, which few or limited views feel.
-        return Waves(self.grid.shape, fast_shape(tuple(n + n // 4 for n in self.grid.shape)))
+        return FourierBasis(self.grid.shape, fast_shape(tuple(n + n // 4 for n in self.grid.shape)))
 
     def spectrum(self, basis: Basis) -> Spectrum:
-        if not isinstance(basis, Waves):
+        if not isinstance(basis, FourierBasis):
             return super().spectrum(basis)
         # Lags that differ by a period fall on the same entry of the circulant.
         folded = np.zeros(basis.padded, np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.operators.base import Operator, Spectrum
-from nqrestore.operators.bases import Basis, Waves
+from nqrestore.operators.bases import Basis, FourierBasis
 
 
 class RadonStack(Operator):
@@ -28,11 +28,11 @@ class RadonStack(Operator):
 
     def basis(self) -> Basis:
         plane = self.radon.basis()
-        assert isinstance(plane, Waves)
-        return Waves(self.image_shape[1:], (self.data_shape[0], *plane.padded))
+        assert isinstance(plane, FourierBasis)
+        return FourierBasis(self.image_shape[1:], (self.data_shape[0], *plane.padded))
 
     def spectrum(self, basis: Basis) -> Spectrum:
-        is_own = isinstance(basis, Waves)
+        is_own = isinstance(basis, FourierBasis)
         return self.radon.spectrum(self.radon.basis()) if is_own else super().spectrum(basis)
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.ct.operators.geometry import Geometry
-from nqrestore.operators.bases import Cosines
+from nqrestore.operators.bases import DctBasis
 
 _RADII = 48
 
 
-def curvature_bound(geometry: Geometry, basis: Cosines) -> Array:
+def curvature_bound(geometry: Geometry, basis: DctBasis) -> Array:
     """The gain of each wave, were it to lie along the direction that has the most views.
 
     A view adds the image's side to the gain of the waves along its spoke, which is one frequency

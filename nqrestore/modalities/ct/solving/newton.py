@@ -24,7 +24,7 @@ from nqrestore.modalities.ct.operators.stack import radon_of
 from nqrestore.modalities.ct.solving import steps
 from nqrestore.modalities.ct.solving.curvature import curvature_bound
 from nqrestore.modalities.ct.solving.data_term import data_term
-from nqrestore.operators.bases import Cosines, fft_workers
+from nqrestore.operators.bases import DctBasis, fft_workers
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import relative_change
@@ -62,7 +62,7 @@ class _Admm:
         bounds = problem.bounds or (-math.inf, math.inf)
         self._constants = np.array([self._coupling, penalty, bounds_penalty, *bounds], real)
 
-        basis = Cosines(volume.shape[1:])
+        basis = DctBasis(volume.shape[1:])
         self._curvature = curvature_bound(radon_of(problem.operator).geometry, basis).astype(real)
         laplacian = np.asarray(Gradient((1, *basis.shape)).spectrum(basis).values, real)
         self._diagonal = self._curvature + penalty * laplacian + bounds_penalty

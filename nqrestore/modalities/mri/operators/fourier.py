@@ -16,7 +16,7 @@ from scipy import fft
 from nqrestore.kernels.arrays import Array, Shape, with_precision
 from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
-from nqrestore.operators.bases import Basis, Waves, fft_workers
+from nqrestore.operators.bases import Basis, fft_workers
 
 
 def centred_fft(array: Array, axes: Shape) -> Array:
@@ -61,7 +61,7 @@ def as_channels(pictures: Array) -> Array:
     return np.concatenate([pictures.real, pictures.imag])
 
 
-class ComplexWaves(Basis):
+class ComplexFourierBasis(Basis):
     """The FFT of the complex pictures that the channels stand for."""
 
     periodic = True
@@ -125,7 +125,7 @@ class CoilEncoding(Operator):
         self._maps_by_type: dict[np.dtype[np.generic], Array] = {}
 
     def basis(self) -> Basis:
-        return (Waves if self.real else ComplexWaves)(self.image_shape[1:])
+        return (FourierBasis if self.real else ComplexFourierBasis)(self.image_shape[1:])
 
     def spectrum(self, basis: Basis) -> Spectrum:
         if type(basis) is not type(self.basis()):

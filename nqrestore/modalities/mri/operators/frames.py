@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.modalities.mri.operators.fourier import CoilEncoding, ComplexWaves
+from nqrestore.modalities.mri.operators.fourier import CoilEncoding, ComplexFourierBasis
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis
 
 
-class FrameWaves(ComplexWaves):
+class FrameWaves(ComplexFourierBasis):
     """The FFT of each frame by itself, since each has its own sampling density."""
 
     @property

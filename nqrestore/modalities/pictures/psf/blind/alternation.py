@@ -18,7 +18,7 @@ from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.modalities.pictures.psf.blind.parts import Parts
 from nqrestore.modalities.pictures.psf.blind.spectra import roughness_of, slopes_of, transfer_of
 from nqrestore.modalities.pictures.psf.blind.support import framed, normalised, pruned
-from nqrestore.operators.bases import Waves, fast_shape
+from nqrestore.operators.bases import FourierBasis, fast_shape
 
 
 class Caution(NamedTuple):
@@ -81,7 +81,7 @@ class Alternation:
 
     def __init__(self, parts: Parts, psf_shape: Shape) -> None:
         sides = np.array(parts.brightness.shape[1:])
-        self._waves = Waves(fast_shape(tuple((sides + psf_shape + 2 * _MARGIN).tolist())))
+        self._waves = FourierBasis(fast_shape(tuple((sides + psf_shape + 2 * _MARGIN).tolist())))
         self._roughness = roughness_of(self._waves)
         extras = (self._waves.shape - sides).tolist()
         pads = [(0, 0), *((extra // 2, extra - extra // 2) for extra in extras)]

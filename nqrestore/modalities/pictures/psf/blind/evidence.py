@@ -13,7 +13,7 @@ from nqrestore.modalities.pictures.psf.blind.parts import Parts
 from nqrestore.modalities.pictures.psf.blind.spectra import roughness_of, transfer_of
 from nqrestore.modalities.pictures.psf.blind.support import centred
 from nqrestore.modalities.pictures.sketch import sketch
-from nqrestore.operators.bases import Waves, fast_shape
+from nqrestore.operators.bases import FourierBasis, fast_shape
 from nqrestore.operators.blur import margins, open_blur
 from nqrestore.operators.differences import Gradient
 
@@ -34,7 +34,7 @@ def log_evidence(parts: Parts, psf: Array) -> float:
     down, across = (size // 12 for size in shares.shape[1:])
     inner = np.s_[:, down : -down or None, across : -across or None]
     energy = np.average(energies[inner], weights=shares[inner])
-    waves = Waves(fast_shape((max(128, 3 * max(psf.shape)),) * 2))
+    waves = FourierBasis(fast_shape((max(128, 3 * max(psf.shape)),) * 2))
     power = np.abs(transfer_of(psf, waves.shape)) ** 2
     volume = np.mean(np.log(power + variance / _TYPICAL**2 * roughness_of(waves)))
     return -float(np.log(energy + 1e-6) + volume)

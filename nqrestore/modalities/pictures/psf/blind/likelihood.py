@@ -12,7 +12,7 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.parts import Parts
 from nqrestore.modalities.pictures.psf.blind.spectra import roughness_of, slopes_of, transfer_of
 from nqrestore.modalities.pictures.psf.blind.support import POINT, centred
-from nqrestore.operators.bases import Waves, fast_shape
+from nqrestore.operators.bases import FourierBasis, fast_shape
 
 # Of a sharp photograph: its typical gradient, and the Gaussian sigma that its lens leaves. These
 # and the least local variance, over that of the noise, were fitted with the alternation's values.
@@ -23,7 +23,7 @@ class Likelihood:
     def __init__(self, parts: Parts) -> None:
         slopes = slopes_of(parts.brightness)[..., :-1, :-1]
         sides = slopes.shape[2:]
-        self._waves = Waves(sides, fast_shape(sides))
+        self._waves = FourierBasis(sides, fast_shape(sides))
         # A slow fade nearly commutes with the blur, where a cut would ring.
         ramps = (np.minimum(8 - np.abs(np.linspace(-8, 8, side)), 2) for side in sides)
         fade = np.outer(*(np.sin(np.pi / 4 * ramp) ** 2 for ramp in ramps))

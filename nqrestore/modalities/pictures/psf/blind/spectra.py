@@ -3,7 +3,7 @@
 import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.operators.bases import Waves
+from nqrestore.operators.bases import FourierBasis
 from nqrestore.operators.blur import periodic_blur
 from nqrestore.operators.differences import Gradient
 
@@ -12,7 +12,7 @@ def transfer_of(psf: Array, sides: Shape) -> Array:
     return periodic_blur(psf, (1, *sides)).transfer(np.dtype(np.float32))
 
 
-def roughness_of(waves: Waves) -> Array:
+def roughness_of(waves: FourierBasis) -> Array:
     """The power of the gradient at each frequency."""
     gradient = Gradient((1, *waves.shape), periodic=True)
     return np.asarray(gradient.spectrum(waves).values, np.float32)
