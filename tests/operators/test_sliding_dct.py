@@ -5,7 +5,7 @@ from scipy import fft
 
 from nqrestore.kernels.arrays import dot
 from nqrestore.operators.base import Match
-from nqrestore.operators.bases import DctBasis
+from nqrestore.operators.bases import DctBasis, FourierBasis
 from nqrestore.operators.sliding_dct import SlidingDct
 
 CASES = [((1, 11), 4), ((2, 7, 10), 4), ((3, 6, 5), 3), ((1, 3, 6, 5), 4)]

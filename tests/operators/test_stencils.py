@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nqrestore.operators.base import Match
-from nqrestore.operators.bases import DctBasis
+from nqrestore.operators.bases import DctBasis, FourierBasis
 from nqrestore.operators.stencils import AxialSecondDifference, Neighbours
 
 RANDOM = np.random.default_rng(0)

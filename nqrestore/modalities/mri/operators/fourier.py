@@ -16,7 +16,7 @@ from scipy import fft
 from nqrestore.kernels.arrays import Array, Shape, with_precision
 from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
-from nqrestore.operators.bases import Basis, fft_workers
+from nqrestore.operators.bases import Basis, FourierBasis, fft_workers
 
 
 def centred_fft(array: Array, axes: Shape) -> Array:
