@@ -32,7 +32,7 @@ def jobs() -> Iterator[dict[str, Any]]:
         yield data | {"degradation": _BLUR, "fast": True}
     yield grey | {"degradation": _SHAKE}
     blocks = np.kron(random.random((10, 10)), np.ones((10, 10)))
-    shaken = sum(blocks[:96, shift : shift + 96] for shift in range(5)) / 5
+    shaken = np.mean([blocks[:96, shift : shift + 96] for shift in range(5)], axis=0)
     blind = {"degradation": {"kind": "blur", "psf_size": 9}, "fast": True}
     yield {"input": shaken + random.normal(0, 0.005, shaken.shape)} | blind
     yield grey | {"degradation": {"kind": "blur"}}

@@ -31,6 +31,8 @@ _FEW_CLIPPED = 0.002
 _STEEP = 0.4
 # No place of twenty blurred photographs was as steep as this, so no PSF but a short one is in it.
 _SHARP_PLACE, _SHORT = 0.5, 9
+# A PSF this short, in a picture that steep, is the softness that any sharp photograph has.
+_OWN_SOFTNESS = 3
 
 
 class Estimate(NamedTuple):
@@ -49,6 +51,8 @@ def estimate_psf(photograph: Photograph, size: int | None = None) -> Estimate:
     longest = _longest(photograph, size)
     psf = search(photograph, longest)
     parts = photograph.parts(1, max(extent(psf)))
+    if max(extent(psf)) <= _OWN_SOFTNESS and _steepness(parts) > _SHARP_PLACE:
+        return Estimate(POINT)
     if max(Judge(photograph, parts).gains(psf)) < _EVIDENT:
         doubt = (
             "The picture looks blurred, but no PSF explains it better than none, so it is left "
