@@ -36,7 +36,8 @@ _TV_SHARE = 0.7
 # and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
 # The contrasts over the noise between which, under blur, that confidence falls to none.
-_CLEAR = (20, 100)
+# Fitted on drawn cartoons and the sample of blurred shapes.
+_CLEAR = (15, 60)
 # The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
 _PLAIN_FACTOR = 0.1
 # What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
