@@ -62,6 +62,9 @@ _GAP_FACTOR = 1.4
 # change, as a share of the span, at which that slope has halved. Fitted to a simulated cine.
 _CHANGE_SLOPE, _CHANGE_KNEE = 3.0, 0.2
 
+# Most of a held-out error is noise, and false edges look real; so TV^q must save more than a tie.
+# Fitted on the simulated head among the samples.
+_CLEAR_WIN = 0.99
 _BY_RULE = "from the noise and the share of k-space"
 _HELD_OUT = "least error on held-out samples"
 
@@ -103,7 +106,7 @@ class _Chooser:
             choice, risk = self._for_anatomy(anatomy)
             wanted = not self._fast or (must_compete and self._may_be_cartoon)
             phantom = self._phantom() if wanted and not self._joint else None
-            if phantom and self._risk(phantom) < risk:
+            if phantom and self._risk(phantom) < _CLEAR_WIN * risk:
                 if must_compete and (cartoon := self._cartoon()):
                     return cartoon
                 if not self._fast:
