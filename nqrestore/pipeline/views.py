@@ -46,7 +46,7 @@ def make_views(solver: PieceSolver, image: Array) -> Views:
         _signed("Residual", residual, "the data minus the degraded result"),
         error,
         ", ".join(part + plane.remarks),
-        None if psf is None else _psf_view(np.asarray(psf, float), after.ndim),
+        None if psf is None else _psf_view(np.asarray(psf, float), min(after.ndim, 2)),
     )
 
 
