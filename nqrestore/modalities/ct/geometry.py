@@ -22,7 +22,7 @@ _MOST_VIEWS = 1 << 20
 
 def with_settings(scan: Scan, config: Config, settings: RadonSettings, inputs: Inputs) -> Scan:
     """The scan with the angles and lengths that the config states."""
-    angles = _angles(scan, settings, inputs)
+    angles = _angles(scan, settings, inputs, simulated=bool(config.simulate))
     assumed = scan.angles is None and settings.angles is None
     scan = replace(
         scan, angles=-angles if settings.clockwise is True else angles, angles_assumed=assumed
@@ -70,7 +70,7 @@ def geometry_of(scan: Scan, settings: RadonSettings) -> Geometry:
     return Geometry(scan.angles, detectors, center, scan.source_distance / pixel)
 
 
-def _angles(scan: Scan, settings: RadonSettings, inputs: Inputs) -> Array:
+def _angles(scan: Scan, settings: RadonSettings, inputs: Inputs, *, simulated: bool) -> Array:
     given, views = settings.angles, scan.projections.shape[0]
     if given is None and scan.angles is None:
         fan = settings.source_distance or scan.source_distance
@@ -88,7 +88,9 @@ def _angles(scan: Scan, settings: RadonSettings, inputs: Inputs) -> Array:
         angles = np.ravel(inputs.array(given))
     else:
         angles = np.asarray(scan.angles if given is None else given)
-    if np.iscomplexobj(angles) or np.isfinite(angles).sum() <= angles.size / 2:
+    # A measured scan drops the few views that have no angle; a simulation would project them.
+    known = np.isfinite(angles)
+    if np.iscomplexobj(angles) or known.sum() <= angles.size / 2 or (simulated and not known.all()):
         raise InputError("Some angles are missing or are not numbers. Give them with --angles.")
     return _in_degrees(angles.astype(np.float64), settings)
 
