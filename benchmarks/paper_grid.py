@@ -20,7 +20,6 @@ from nqrestore.solvers import restore
 from nqrestore.solvers.registry import DIRECT, algorithms
 
 WEIGHTS = [10.0**exponent for exponent in range(-6, 1)]
-ALLOWED = 0.005
 
 
 def cases(picture, noise, degradations, robust):

@@ -78,10 +78,20 @@ class Problem:
     def energy(self, image: Array, predicted: Array | None = None) -> Energy:
         """`predicted` is K u, for a caller that has it already."""
         predicted = self.operator.forward(image) if predicted is None else predicted
-        if self.censored is not None:
-            predicted = np.where(self.censored, np.minimum(predicted, self.data), predicted)
-        fidelity = self.fidelity.value(predicted, self.data, self.weights)
+        fidelity = self.fidelity.value(self.censor(predicted), self.data, self.weights)
         return Energy(fidelity, sum(term.value(image) for term in self.regularizers))
+
+    def censor(self, predicted: Array) -> Array:
+        """A prediction above a censored sample fits it."""
+        if self.censored is None:
+            return predicted
+        return np.where(self.censored, np.minimum(predicted, self.data), predicted)
+
+    def normal(self, image: Array) -> Array:
+        """K'WK u, for the samples' weights W."""
+        if self.weights is None:
+            return self.operator.normal(image)
+        return self.operator.adjoint(self.weigh(self.operator.forward(image)))
 
     def weigh(self, residual: Array) -> Array:
         """A data-shaped array times each sample's weight."""

@@ -118,16 +118,11 @@ def _fidelity_share(
     predicted, weights = operator.forward(image), problem.weights
     shares = 1.0 if weights is None else weights
 
-    def seen(values: Array) -> Array:
-        """A prediction above a censored sample fits it."""
-        censored = problem.censored
-        return values if censored is None else np.where(censored, np.minimum(values, data), values)
-
     if isinstance(fidelity, Lp) and (multiplier is None or not fidelity.convex):
         is_complex = np.iscomplexobj(data)
         residual, given = (
             None if each is None else from_complex(each) if is_complex else each[np.newaxis]
-            for each in (seen(predicted) - data, multiplier)
+            for each in (problem.censor(predicted) - data, multiplier)
         )
         assert residual is not None
         size = problem.contrast
@@ -136,11 +131,11 @@ def _fidelity_share(
         return share
     # A proximal step finds a nearby point and a subgradient there, whatever the fidelity.
     point = predicted if multiplier is None else predicted + multiplier / stiffness
-    inside = seen(point)
+    inside = problem.censor(point)
     nearest = fidelity.prox(inside, data, shares / stiffness).astype(point.dtype, copy=False)
     multiplier = stiffness * (inside - nearest)
     operator.add_adjoint(multiplier, force)
-    value = fidelity.value(seen(predicted), data, weights)
+    value = fidelity.value(problem.censor(predicted), data, weights)
     tangent = fidelity.value(nearest, data, weights) + dot(multiplier, predicted - nearest)
     return _Share(value, value - tangent, stiffness)
 
@@ -233,11 +228,7 @@ class _Metric:
         return self._basis.filter(force, self._inverse)
 
     def _apply(self, change: Array) -> Array:
-        problem, operator = self._problem, self._problem.operator
-        if problem.weights is None:
-            total = operator.normal(change)
-        else:
-            total = operator.adjoint(problem.weigh(operator.forward(change)))
+        total = self._problem.normal(change)
         total *= self.fidelity_stiffness
         for factor, transform in self._terms:
             add_scaled(total, factor, transform.normal(change))

@@ -64,7 +64,7 @@ def try_cartoon(observation: Observation, recipe: Recipe) -> Choice | None:
     edged = first_guesses(observation, model).times(_MEASURED_FACTOR, model.open_weights)
     edged = replace(edged, refit="edges")
     fit = fit_regions(observation, edged, effort=1)
-    allowed = allowed_residual_ratio(observation, model, observation.data.size)
+    allowed = _allowed_residual_ratio(observation, model)
     if fit.softness > 2 or (fit.residual_ratio > allowed and not fit.fits_exactly):
         return None
     if model.refit in ("auto", "edges"):
@@ -89,10 +89,10 @@ def contrast_to_noise(observation: Observation, recipe: Recipe) -> float:
     return robust_span(observation.observed()) / working_noise(observation, recipe)
 
 
-def allowed_residual_ratio(observation: Observation, model: Recipe, samples: int) -> float:
-    """What a refit of the edges may leave of a cartoon, when judged on so many samples."""
+def _allowed_residual_ratio(observation: Observation, model: Recipe) -> float:
+    """What a refit of the edges may leave of a cartoon."""
     gain = mean_gain(observation)
-    chance = 1 + 16 / math.sqrt(samples) if gain == 1 else NOISE_ALONE
+    chance = 1 + 16 / math.sqrt(observation.data.size) if gain == 1 else NOISE_ALONE
     # A lost faint region stands out the more, the less noise there is and the wider the blur.
     return chance + 0.01 * contrast_to_noise(observation, model) / min(gain, 1)
 

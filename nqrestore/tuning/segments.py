@@ -9,6 +9,7 @@ from nqrestore.energy.build import build_potential
 from nqrestore.kernels.statistics import thinned
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import Recipe
+from nqrestore.tuning.cartoons import FLAT
 from nqrestore.tuning.choice import Choice
 from nqrestore.tuning.flatness import fit_regions
 from nqrestore.tuning.weights import first_guesses, stiffness
@@ -28,7 +29,7 @@ def choose_for_segments(observation: Observation, model: Recipe, sample: Observa
     cautious = guesses.times(_CAUTION, model.open_weights)
     fit = fit_regions(sample, guesses, effort=0.5)
     if fit.nearly_exact or (fit.sparse and fit.residual_ratio <= _MOST_RESIDUAL_RATIO):
-        return Choice(cautious, "flat regions explain the data")
+        return Choice(cautious, FLAT)
 
     image, operator = observation.observed(), observation.operator
     variance = sum(float(np.var(thinned(channel))) for channel in image)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,23 +17,12 @@ from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.ct.operators.stack import RadonStack, by_row, radon_of
+from nqrestore.modalities.ct.projections import Projections
 from nqrestore.solvers.observation import Observation
 
 # An object that is wider than the detector gets a grid this much wider.
 _OVERHANG = 1.4
 _SOFT_SIDE, _SOFT_VIEWS = 500, 300
-
-
-@dataclass(frozen=True)
-class _Sinogram(Observation):
-    """Backprojects once, however many ask for its range of values."""
-
-    def observed(self) -> Array:
-        return self._observed
-
-    @cached_property
-    def _observed(self) -> Array:
-        return super().observed()
 
 
 def projector_for(name: str, geometry: Geometry, grid: Grid) -> Radon:
@@ -56,7 +44,7 @@ class Scanner:
         if not alive.all():
             weights = alive.astype(np.float32) if weights is None else alive * weights
         sigma = noise_level(data)
-        return _Sinogram(
+        return Projections(
             self.radon, data, self._direct, weights, sigma, joint_axes=(1,), place=self._softly
         )
 
@@ -99,7 +87,7 @@ def stacked(observations: Iterable[Observation], coupling: float) -> Observation
     def each_row(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda data: by_row(function, data, operator.image_shape[1:])[None]
 
-    return _Sinogram(
+    return Projections(
         operator,
         np.stack([row.data for row in rows]),
         each_row(first.direct),

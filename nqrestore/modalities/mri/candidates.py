@@ -103,9 +103,11 @@ class _Chooser:
         if not must_compete and (cartoon := self._cartoon()):
             return cartoon
         if is_plain:
-            choice, risk = self._for_anatomy(anatomy)
             wanted = not self._fast or (must_compete and self._may_be_cartoon)
             phantom = self._phantom() if wanted and not self._joint else None
+            if not phantom and (photograph := self._for_photograph()):
+                return photograph
+            choice, risk = self._for_anatomy(anatomy)
             if phantom and self._risk(phantom) < _CLEAR_WIN * risk:
                 if must_compete and (cartoon := self._cartoon()):
                     return cartoon

@@ -50,7 +50,8 @@ class Imaging:
             return False
         slices = scan.across(scan.brightest, "sz")
         step = math.ceil(len(slices) / _SLICES_SEARCHED)
-        return any(map(self._is_folded, [scan.brightest, *slices[step // 2 :: step]]))
+        searched = dict.fromkeys([scan.brightest, *slices[step // 2 :: step]])
+        return any(map(self._is_folded, searched))
 
     def _is_folded(self, frame: Shape) -> bool:
         if (centre := self._centres.measured(frame)) is None:

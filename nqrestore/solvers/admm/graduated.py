@@ -45,8 +45,8 @@ _INTERVAL = 5
 # The arguments of `Split.balance`. Where the data is fitted exactly its copy stands still, which
 # would drive its penalty up without end.
 _REGULARIZER_BALANCE, _DATA_BALANCE = (3.0, 1000.0), (0.7, 10.0)
-# A convex solve that lasts this long tries a data penalty of this many times the regularizers'.
-_SLOW, _LOOSE = 200, 1.0
+# A convex solve that lasts this long tries a data penalty as low as the regularizers'.
+_SLOW = 200
 
 
 @dataclass(frozen=True)
@@ -142,10 +142,12 @@ def _stiffen(problem: Problem, splits: Sequence[Split], data: Split | None, grow
 
 def _loosen(problem: Problem, data: Split, splits: Sequence[Split]) -> None:
     """Under a tiny weight, a stiff split of the data holds back the pixels that it does not see."""
+    if problem.fidelity == Lp(2):
+        return
     spectrum = problem.operator.spectrum(problem.operator.basis())
     bounded = spectrum.match is not Match.EXACT or problem.weights is not None
-    loose = _LOOSE * sum(split.penalty for split in splits) / problem.gain
-    if bounded and problem.fidelity != Lp(2) and data.penalty > 10 * loose:
+    loose = sum(split.penalty for split in splits) / problem.gain
+    if bounded and data.penalty > 10 * loose:
         data.restart_penalty(loose)
 
 

@@ -87,13 +87,10 @@ class ImageStep:
         )
 
     def _matrix(self, change: Array) -> Array:
-        operator = self._problem.operator
         if self._data:
-            total = self._data.penalty * operator.normal(change)
-        elif self._problem.weights is None:
-            total = operator.normal(change)
+            total = self._data.penalty * self._problem.operator.normal(change)
         else:
-            total = operator.adjoint(self._problem.weigh(operator.forward(change)))
+            total = self._problem.normal(change)
         return self._add_splits(change, total)
 
     def _add_splits(self, change: Array, total: Array) -> Array:

@@ -1,7 +1,6 @@
 """A slab's views as an observation."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -11,22 +10,11 @@ from nqrestore.modalities.ct.calibration.counts import fill_dead
 from nqrestore.modalities.ct.calibration.shadow import roughness_behind_object
 from nqrestore.modalities.ct.cone.fdk import fdk
 from nqrestore.modalities.ct.cone.projector import ConeBeam
+from nqrestore.modalities.ct.projections import Projections
 from nqrestore.solvers.observation import Observation
 
 # The rows of all views that the noise is measured on.
 _SAMPLED_LINES = 4096
-
-
-@dataclass(frozen=True)
-class _Views(Observation):
-    """Keeps its backprojection, which a solve asks for twice and which takes seconds."""
-
-    @cached_property
-    def _observed(self) -> Array:
-        return super().observed()
-
-    def observed(self) -> Array:
-        return self._observed
 
 
 def observe_views(
@@ -38,7 +26,7 @@ def observe_views(
         data[index] = fill_dead(data[index].T).T
     if not alive.all():
         weights = alive.astype(data.dtype) if weights is None else weights * alive
-    return _Views(
+    return Projections(
         operator,
         data,
         partial(fdk, operator.geometry, operator.voxels),

@@ -7,6 +7,7 @@ is smooth where it is seen stays close, and one with corners gets a margin as wi
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -77,14 +78,18 @@ def _continued(directions: Array, reaches: Array) -> tuple[Array, Array]:
     """The posterior mean and deviation of h at `_DIRECTIONS`, at its most likely roughness."""
     size = np.abs(reaches).max()
 
-    def covariance(a: Array, b: Array, roughness: float) -> Array:
+    def covariance(a: Array, b: Array) -> Callable[[float], Array]:
+        """As a function of the roughness."""
         lags = np.subtract.outer(a, b)
         # Size and place are free. The spectrum of the rest is a polygon's.
+        free = 1 + np.cos(lags)
         shape = np.cos(lags[..., None] * _HARMONICS) @ (3 / (_HARMONICS**2 - 1)) ** 2
-        return np.asarray(size**2 * (1 + np.cos(lags) + roughness**2 * shape))
+        return lambda roughness: np.asarray(size**2 * (free + roughness**2 * shape))
+
+    among = covariance(directions, directions)
 
     def measured(roughness: float, error: float) -> Array:
-        return covariance(directions, directions, roughness) + error**2 * np.eye(len(reaches))
+        return among(roughness) + error**2 * np.eye(len(reaches))
 
     def cost(choice: tuple[float, float]) -> float:
         matrix = measured(*choice)
@@ -92,7 +97,7 @@ def _continued(directions: Array, reaches: Array) -> tuple[Array, Array]:
 
     choices = product(np.geomspace(1e-4, 1, 17), _LEAST_ERROR * 2.0 ** np.arange(5))
     roughness, error = min(choices, key=cost)
-    links = covariance(_DIRECTIONS, directions, roughness)
+    links = covariance(_DIRECTIONS, directions)(roughness)
     shares = np.linalg.solve(measured(roughness, error), links.T).T
-    variance = covariance(np.zeros(1), np.zeros(1), roughness)[0] - np.sum(shares * links, axis=1)
+    variance = covariance(np.zeros(1), np.zeros(1))(roughness)[0] - np.sum(shares * links, axis=1)
     return shares @ reaches, np.sqrt(np.maximum(variance, 0))

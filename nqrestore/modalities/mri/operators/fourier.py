@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from nqrestore.kernels.arrays import Array, Shape, with_precision
+from nqrestore.kernels.arrays import Array, Shape, to_complex, with_precision
 from nqrestore.kernels.compiled import kernel, spread
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, FourierBasis, fft_workers
@@ -51,10 +51,7 @@ def resize_centred(array: Array, shape: Shape) -> Array:
 
 def complex_pictures(image: Array) -> Array:
     """The (set, *spatial) complex pictures that an image's channels stand for."""
-    count = len(image) // 2
-    pictures = np.empty((count, *image.shape[1:]), np.result_type(image.dtype, np.complex64))
-    pictures.real, pictures.imag = image[:count], image[count:]
-    return pictures
+    return to_complex(image.reshape(2, -1, *image.shape[1:]))
 
 
 def as_channels(pictures: Array) -> Array:

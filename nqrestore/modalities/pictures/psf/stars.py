@@ -60,7 +60,7 @@ def averaged_psf(image: Array, clipped: Array, size: int | None = None) -> Array
         _Source(tuple(map(slice, peak, peak + sides)), np.zeros(image.ndim), index in points)
         for index, peak in enumerate(peaks[: max(_MOST_VOXELS // math.prod(sides), 10)])
     ]
-    return _fit_and_average(image, usable, sources, sides, widths)
+    return _fit_and_average(light, usable, sources, sides, widths)
 
 
 def _background(image: Array) -> Array:
@@ -119,11 +119,11 @@ def _shifted(stamp: Array, shift: Array) -> Array:
 
 
 def _fit_and_average(
-    image: Array, usable: Array, sources: list[_Source], sides: Shape, widths: Array
+    light: Array, usable: Array, sources: list[_Source], sides: Shape, widths: Array
 ) -> Array:
     pads = [(side // 2, side // 2) for side in sides]
-    frame = tuple(slice(n // 2, n // 2 + size) for n, size in zip(sides, image.shape, strict=True))
-    seen, rest = np.pad(usable, pads), np.pad(image - _background(image), pads)
+    frame = tuple(slice(n // 2, n // 2 + size) for n, size in zip(sides, light.shape, strict=True))
+    seen, rest = np.pad(usable, pads), np.pad(light, pads)
     axes = ((np.arange(n) - n // 2) / width for n, width in zip(sides, widths, strict=True))
     distances = np.sqrt(sum(np.square(axis) for axis in np.ix_(*axes)))
     psf = np.exp2(-4 * distances**2).astype(np.float32)
