@@ -15,6 +15,7 @@ from nqrestore.kernels.arrays import add_scaled, dot, magnitudes
 from nqrestore.kernels.compiled import set_threads
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
+from nqrestore.modalities.ct.operators.stack import RadonStack
 from nqrestore.modalities.matrix.operator import Matrix
 from nqrestore.modalities.mri.operators.fourier import CartesianFourier
 from nqrestore.modalities.mri.operators.nufft import NonCartesianFourier
@@ -75,6 +76,7 @@ EVERY = {f"{name} {shape}": make(shape) for name, make in ANY_SHAPE.items() for 
     "coils": CartesianFourier(RANDOM.random(PLANE) < 0.5, simulated_maps(PLANE, 3)),
     "nufft": NonCartesianFourier(RANDOM.uniform(-3, 3, (40, 2)), PLANE),
     "radon": Radon(Geometry(np.arange(0.0, 180, 25), 13, 6.3), Grid(PLANE)),
+    "radon stack": RadonStack(Radon(Geometry(np.arange(0.0, 180, 25), 13, 6.3), Grid(PLANE)), 2),
 }
 TRANSFORMS = (Gradient, Laplacian, SecondDifference, Wavelets)
 

@@ -40,7 +40,7 @@ def offences(source):
 def test_the_core_names_no_modality(folder):
     paths = list((PACKAGE / folder).rglob("*.py"))
     assert paths
-    found = {path.name: list(offences(path.read_text("utf-8"))) for path in paths}
+    found = {path: list(offences(path.read_text("utf-8"))) for path in paths}
     assert {name: each for name, each in found.items() if each} == {}
 
 

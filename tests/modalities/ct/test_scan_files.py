@@ -117,6 +117,18 @@ def test_npy_with_chosen_rows_and_views(tmp_path, expected, order):
     np.save(tmp_path / "scan.npy", np.repeat(INTEGRALS, 2, axis=0).copy(order))
     found = slices(tmp_path / "scan.npy", center=25, rows="1:4:2", views="::2")
     assert error(found, expected[1:4:2]) < 1e-3
+    # Ring removal differs a little between the two scans. Without it they agree to rounding.
+    plain = {"center": 25, "remove_rings": False}
+    found = slices(tmp_path / "scan.npy", rows="1:4:2", views="::2", **plain)
+    assert error(found, slices(INTEGRALS, **plain)[1:4:2]) < 1e-5
+
+
+def test_a_simulation_refuses_an_angle_that_is_no_number(tmp_path):
+    np.save(tmp_path / "angles.npy", np.append(np.arange(0.0, 180, 10), np.nan))
+    degradation = {"kind": "radon", "angles": str(tmp_path / "angles.npy")}
+    job = {"input": "circles:32", "simulate": {"noise": 0.01}, "degradation": degradation}
+    with pytest.raises(InputError, match="are not numbers"):
+        nqrestore.run(job | {"algorithm": "direct"})
 
 
 def test_a_volume_goes_to_both_halves_of_a_bart_pair(tmp_path, expected):

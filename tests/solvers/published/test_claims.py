@@ -235,9 +235,10 @@ def test_the_three_pixel_example(algorithm, parameters):
     problem = l1_problem(ends, [1.0, 3.0], 2, Fraction(1), Gradient((1, 3)))
     start = [1.0, 2, 3] if parameters == {} else [1.0, 0, 3]
     solution = run(algorithm, replace(problem, contrast=2), np.array([start]), **parameters)
-    assert solution.history[-1].energy == pytest.approx(4 / 3, abs=5e-3)
+    close = 2e-3 if "stages" in parameters else 5e-3
+    assert solution.history[-1].energy == pytest.approx(4 / 3, abs=close)
     tied = [1, 1, 3], [1, 3, 3]
-    assert any(np.allclose(solution.image[0], each, atol=5e-3) for each in tied)
+    assert any(np.allclose(solution.image[0], each, atol=close) for each in tied)
 
 
 @pytest.mark.parametrize("algorithm", ["smoothing-newton", "irpam", "half-quadratic", *GNC])
