@@ -11,7 +11,15 @@ import argparse
 
 import numpy as np
 
-from benchmarks.paper_data import DEFAULT_SOLVER, DIRECT, clean_image, own_picture, run
+from benchmarks.paper_data import (
+    DEFAULT_SOLVER,
+    DIRECT,
+    clean_image,
+    own_picture,
+    print_head,
+    print_line,
+    run,
+)
 from benchmarks.paper_experiments import ROWS, STARTS, SWEPT_WEIGHTS, fixed
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.registry import open_source
@@ -52,16 +60,6 @@ MEASURES = {
         lambda r: [r.quality.psnr, r.quality.psnr - region_limit(r.config)],
     ),
 }
-
-
-def print_line(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def print_head(*titles):
-    print()
-    print_line(*titles)
-    print_line(*["---"] * len(titles))
 
 
 def compare_solvers(row, seeds):

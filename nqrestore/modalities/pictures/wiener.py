@@ -1,17 +1,23 @@
 """The Wiener filter: the classical inverse of a blur."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from nqrestore.kernels.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array, Shape, norm
 from nqrestore.operators.bases import fast_shape
 from nqrestore.operators.blur import periodic_blur
-from nqrestore.operators.differences import Gradient
 
 _STRENGTHS = [10 ** (exponent / 2) for exponent in range(-8, 3)]
-# Frequencies are binned by the blur's power, in half decades.
-_BANDS = 12
-# A filter is refused if its estimated squared error is this many times the input's (1 dB).
-_WORSE = 1.26
+# The rest were fitted on Set12, the phantoms, and other photographs than benchmarks/paper_direct's.
+# A result is kept whole up to this many times the input's estimated squared error (1 dB).
+_ALLOWED_ERROR = 1.26
+# Correlated noise can look just like a blurred texture, so the fallback goes only this share of
+# the way from the input to the fitted model's estimate.
+_FALLBACK_SHARE = 0.7
+_IMAGE_EXPONENTS, _NOISE_VARIANCES = (1, 1.5, 2), (0, 0.25, 0.5, 1, 1.5, 2.2)
+_FITTED_FREQUENCIES, _FITTING_STEPS = 10_000, 5
 # How many times too sharp a step must be to show that the border does not wrap.
 _SEAM = 2
 
@@ -19,52 +25,114 @@ _SEAM = 2
 def wiener(pixels: Array, psf: Array, boundary: str) -> Array:
     """The Wiener filter for a 1/f image, at the strength that cross-validates best.
 
-    Cross-validation takes the noise to be white. Correlated noise and a border that does not fit
-    the blur pass for detail, so a second estimate of the error can call for a stronger filter.
+    Cross-validation takes the noise to be white, so it may amplify correlated noise and the misfit
+    at the border. A fitted model of the spectrum, which has both, estimates the result's error.
+    As that grows past the input's, the result gives way to the model's own Wiener filter.
     """
-    frame = tuple(map(slice, pixels.shape))
-    if boundary != "periodic" or _has_seam(pixels, psf):
-        pixels = _close_border(pixels, psf.shape)
-    blur = periodic_blur(psf, pixels.shape)
-    basis = blur.waves
-    transfer, coefficients = blur.transfer(pixels.dtype), basis.analyse(pixels)
-    power, roughness = np.abs(transfer) ** 2, Gradient(pixels.shape).spectrum(basis).values
-    roughness = np.asarray(roughness, pixels.dtype)
-    observed = np.asarray(np.sum(np.abs(coefficients) ** 2, axis=0, dtype=np.float64))
-
-    def validation_error(strength: float) -> float:
-        unexplained = strength * roughness / (power + strength * roughness)
-        return float(np.sum(unexplained**2 * observed) / max(unexplained.sum(), 1e-15) ** 2)
-
-    signal, noise = _signal_and_noise(observed, power, roughness)
-
-    def error(strength: float) -> float:
-        lost = strength * roughness
-        return float(np.sum((lost**2 * signal + power * noise) / (power + lost) ** 2))
-
-    strength = min(_STRENGTHS, key=validation_error)
-    unfiltered = float(np.sum(np.abs(1 - transfer) ** 2 * signal + noise))
-    if error(strength) > _WORSE * unfiltered:
-        strength = min((each for each in _STRENGTHS if each >= strength), key=error)
-        if error(strength) > unfiltered:
-            return pixels[frame].copy()
-    coefficients *= transfer.conj() / (power + strength * roughness)
-    return np.ascontiguousarray(basis.synthesise(coefficients)[frame])
+    periodic = boundary == "periodic"
+    spectrum = _Spectrum(pixels, psf, periodic)
+    result = spectrum.validated()
+    if periodic and _has_seam(pixels, psf):
+        spectrum = _Spectrum(pixels, psf, periodic=False)
+    if not spectrum.observed.ravel()[1:].any():
+        return result
+    signal, noise = _fit_spectra(spectrum.observed, spectrum.frequencies)
+    posterior_mean = spectrum.filtered(noise / signal)
+    variance = spectrum.framed_share * np.mean(noise / (spectrum.power + noise / signal))
+    before, after = (norm(each - posterior_mean) ** 2 + variance for each in (pixels, result))
+    if after <= _ALLOWED_ERROR * before:
+        return result
+    fallback = pixels + _FALLBACK_SHARE * (posterior_mean - pixels)
+    return fallback + float(_ALLOWED_ERROR * before / after) ** 2 * (result - fallback)
 
 
-def _signal_and_noise(observed: Array, power: Array, roughness: Array) -> tuple[Array, Array]:
-    """The power spectra of the sharp image and of the noise, from that of the data.
+class _Spectrum:
+    """That of a picture, which is extended until it is periodic."""
 
-    A picture's differences have a spectrum that is flat or falls. So whatever rises again, where
-    the blur is weaker, is noise.
+    def __init__(self, picture: Array, psf: Array, periodic: bool) -> None:
+        pixels = picture if periodic else _close_border(picture, psf.shape)
+        blur = periodic_blur(psf, pixels.shape)
+        self._basis, self._transfer = blur.waves, blur.transfer(pixels.dtype)
+        self._coefficients, self._frame = (
+            self._basis.analyse(pixels),
+            tuple(map(slice, picture.shape)),
+        )
+        sines = (np.sin(each / 2).astype(pixels.dtype) for each in self._basis.frequencies())
+        self.frequencies = _Frequencies([4 * each**2 for each in sines], self._transfer)
+        self.power = np.abs(self._transfer) ** 2
+        self.observed = np.sum(np.abs(self._coefficients) ** 2, axis=0, dtype=np.float64)
+        self.framed_share = picture.size / pixels.size
+
+    def filtered(self, noise_to_signal: Array) -> Array:
+        response = self._transfer.conj() / (self.power + noise_to_signal)
+        coefficients = self._coefficients * response.astype(self._transfer.dtype)
+        return np.ascontiguousarray(self._basis.synthesise(coefficients)[self._frame])
+
+    def validated(self) -> Array:
+        """Filtered at the strength that generalised cross-validation prefers."""
+        roughness = np.asarray(sum(self.frequencies.by_axis))
+
+        def error(strength: float) -> float:
+            unexplained = strength * roughness / (self.power + strength * roughness)
+            return float(
+                np.sum(unexplained**2 * self.observed) / max(unexplained.sum(), 1e-15) ** 2
+            )
+
+        return self.filtered(min(_STRENGTHS, key=error) * roughness)
+
+
+@dataclass(frozen=True)
+class _Frequencies:
+    """The components of the model of the power spectrum, at some frequencies."""
+
+    #: The power response of the differences along each axis: about the squared frequency.
+    by_axis: Sequence[Array]
+    transfer: Array
+
+    def at(self, indices: Array) -> "_Frequencies":
+        spread = (np.broadcast_to(each, self.transfer.shape) for each in self.by_axis)
+        return _Frequencies([each.flat[indices] for each in spread], self.transfer.flat[indices])
+
+    def image(self) -> Iterator[Array]:
+        """Power laws, each strongest along one axis."""
+        total = np.maximum(sum(self.by_axis), 1e-12)
+        for along in self.by_axis:
+            yield from ((along / total + 0.02) / total**e for e in _IMAGE_EXPONENTS)
+
+    def noise(self) -> Iterator[Array]:
+        """White noise under Gaussian blurs; then an unblurred step and kink at each border."""
+        total, misfit = np.asarray(sum(self.by_axis)), np.abs(1 - self.transfer) ** 2
+        yield from (np.exp(-variance * total) for variance in _NOISE_VARIANCES)
+        for along in self.by_axis:
+            yield from (misfit / (along + 0.01) ** e / (total - along + 0.01) for e in (1, 2))
+
+
+def _fit_spectra(observed: Array, frequencies: _Frequencies) -> tuple[Array, Array]:
+    """The power spectra of the sharp image and of the noise, by Whittle's likelihood.
+
+    A periodogram's deviation is its expectation, so this is reweighted nonnegative least squares.
     """
-    weakness = -2 * np.log10(np.maximum(power, 1e-30))
-    bands = np.clip(weakness, 0, _BANDS).astype(int)
-    seen, passed = (np.bincount(bands.ravel(), x.ravel()) for x in (roughness * observed, power))
-    levels = np.divide(seen, passed, out=np.full(seen.shape, np.inf), where=seen * passed > 0)
-    plausible = np.nan_to_num(np.minimum.accumulate(levels), posinf=0)
-    signal = plausible[bands] / np.where(roughness > 0, roughness, np.inf)
-    return signal, (1 - plausible / levels)[bands] * observed
+    from scipy import ndimage
+    from scipy.optimize import nnls
+
+    count = min(_FITTED_FREQUENCIES, observed.size - 1)
+    chosen = 1 + np.random.default_rng(0).choice(observed.size - 1, count, replace=False)
+    some, least = frequencies.at(chosen), 1e-20 * observed.max()
+    blurred = [np.abs(some.transfer) ** 2 * each for each in some.image()]
+    components = np.array([*blurred, *some.noise()], np.float64)
+    expected = np.maximum(ndimage.uniform_filter(observed, 5).flat[chosen], least)
+    for _ in range(_FITTING_STEPS):
+        relative = components / expected
+        norms = np.maximum(np.linalg.norm(relative, axis=1), 1e-150)
+        amounts = (
+            nnls(relative.T / norms, observed.flat[chosen] / expected, maxiter=1000)[0] / norms
+        )
+        expected = np.sqrt(expected * (amounts @ components + least))
+    signal = least + sum(map(np.multiply, amounts, frequencies.image()))
+    noise = least + sum(map(np.multiply, amounts[len(blurred) :], frequencies.noise()))
+    # The mean is kept.
+    noise.flat[0] = 0
+    return signal, noise
 
 
 def _has_seam(pixels: Array, psf: Array) -> bool:

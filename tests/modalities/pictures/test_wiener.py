@@ -15,10 +15,10 @@ PSF = np.outer(*[np.exp(-(np.arange(-3, 4) ** 2) / 4.5)] * 2)
 PSF /= PSF.sum()
 
 
-def gain(clean, noise, boundary):
+def gain(clean, noise, boundary, psf=PSF, mode="reflect"):
     """Of the result over the input, in dB."""
-    data = ndimage.convolve(clean, PSF) + noise
-    image = nqrestore.deblur(data, PSF, boundary, algorithm="direct", log=False).image
+    data = ndimage.convolve(clean, psf, mode=mode) + noise
+    image = nqrestore.deblur(data, psf, boundary, algorithm="direct", log=False).image
     return 20 * np.log10(np.linalg.norm(data - clean) / np.linalg.norm(image - clean))
 
 
@@ -33,3 +33,15 @@ def test_the_result_is_never_far_worse_than_the_input(clean, sigma, grain, bound
 def test_a_nearly_clean_photograph_is_still_sharpened():
     noise = 0.003 * np.random.default_rng(0).standard_normal(CAMERA.shape)
     assert gain(CAMERA, noise, "reflect") > 2
+
+
+@pytest.mark.parametrize(
+    "psf", [np.ones((5, 5)) / 25, np.ones((1, 11)) / 11], ids=["box", "motion"]
+)
+def test_correlated_noise_is_not_amplified_at_the_zeros_of_a_blur(psf):
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(CAMERA.shape), 0.6)
+    assert gain(CAMERA, 0.03 * noise / noise.std(), "unknown", psf) > 0
+
+
+def test_a_truly_periodic_blur_is_inverted_up_to_its_border():
+    assert gain(CAMERA[60:124, 90:154], 0, "periodic", np.eye(9) / 9, "wrap") > 10
