@@ -43,7 +43,7 @@ def wiener(pixels: Array, psf: Array, boundary: str) -> Array:
     if after <= _ALLOWED_ERROR * before:
         return result
     fallback = pixels + _FALLBACK_SHARE * (posterior_mean - pixels)
-    return fallback + float(_ALLOWED_ERROR * before / after) ** 2 * (result - fallback)
+    return np.asarray(fallback + float(_ALLOWED_ERROR * before / after) ** 2 * (result - fallback))
 
 
 class _Spectrum:
@@ -60,7 +60,7 @@ class _Spectrum:
         sines = (np.sin(each / 2).astype(pixels.dtype) for each in self._basis.frequencies())
         self.frequencies = _Frequencies([4 * each**2 for each in sines], self._transfer)
         self.power = np.abs(self._transfer) ** 2
-        self.observed = np.sum(np.abs(self._coefficients) ** 2, axis=0, dtype=np.float64)
+        self.observed = np.asarray(np.sum(np.abs(self._coefficients) ** 2, 0, np.float64))
         self.framed_share = picture.size / pixels.size
 
     def filtered(self, noise_to_signal: Array) -> Array:
