@@ -43,7 +43,8 @@ def with_default_solver(config: Config) -> Config:
     solver = FILTERED_PRIMAL_DUAL
     if config.algorithm.kind != "auto" or not plain or solver.objection(config.energy_model):
         return config
-    given = config.algorithm.model_dump(exclude_unset=True)
+    # The solver's own limit allows for tiny weights, at which a volume would take days.
+    given = {"max_iterations": 1000} | config.algorithm.model_dump(exclude_unset=True)
     return config.but(algorithm=solver.parameters(**given | {"kind": solver.name}))
 
 
