@@ -93,13 +93,6 @@ class IrpamParameters(_Schedule):
         {"penalty", "final_penalty", "growth", "offset", "split_error", "cg_steps"}
     )
 
-    @classmethod
-    def _completed(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        """A limit such as the paper's 200 iterations leaves no room for an adaptive schedule."""
-        limit = given.get("max_iterations")
-        short = isinstance(limit, int) and limit < 1000
-        return super()._completed({"adaptive": False, **given} if short else given)
-
     def _other_defaults(self, factor: float) -> dict[str, float]:
         if self.adaptive:
             return {}

@@ -53,7 +53,8 @@ class Tie:
         self.stiffness = term.weight if term.quadratic else self.unit * penalty
         offset = parameters.offset * self._size
         if parameters.adaptive:
-            offset *= min(parameters.final_penalty / penalty, 1)
+            # Graduated nonconvexity: under a low penalty, the potential is nearly linear.
+            offset *= parameters.final_penalty / penalty
         self._finite = with_finite_slope(term, offset)
 
     def first_split(self, image: Array) -> Array:
