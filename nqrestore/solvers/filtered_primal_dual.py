@@ -1,8 +1,8 @@
 """TV reconstruction by Chambolle and Pock's method, with a ramp filter as the data's dual step.
 
-That filter F makes K' F K nearly the identity, so an iteration is a filtered
-backprojection of the residual, followed by a few warm-started steps of TV denoising within the
-bounds. That takes one K and one K', and a quarter of ADMM's memory. No step size depends on the
+That filter F makes K' F K nearly the identity, so an iteration is a filtered backprojection of the
+residual, followed by a few warm-started steps of TV denoising within the bounds. That takes one K
+and one K', and a quarter of ADMM's memory. Unless the weight is tiny, no step size depends on the
 data, so overlapping parts of one volume advance alike.
 """
 
@@ -32,9 +32,14 @@ _RELAXATION = 1.7
 _DENOISING_STEPS = 4
 # The share of the step that goes to the residuals of samples which count less than fully.
 _SLACK_SHARE = 0.15
-# The gap bounds the fall of the energy within this share of the image's norm, and takes a missing
-# sample to have this weight. The general test would need a dozen more arrays of the image's size.
-_REACH, _LEAST_WEIGHT = 0.01, 0.01
+# Under a tiny weight the long step leaves the data's multiplier behind. This often, the step is
+# shortened if that part of the gap exceeds the others by this factor. Fitted on paper_grid's first
+# two sets. Lengthening it again would make the iteration diverge.
+_BALANCE_INTERVAL, _IMBALANCE = 25, 30
+# The gap bounds the fall of the energy as far off as the image may yet move, and at least within
+# this share of its norm. It takes a missing sample to have this weight. The general test would
+# need a dozen more arrays of the image's size.
+_LEAST_DISTANCE, _LEAST_WEIGHT = 0.01, 0.01
 
 
 @inlined
@@ -159,16 +164,27 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
     def energy() -> Energy:
         return Energy(problem.fidelity.value(predicted, data, weights), denoiser.sums()[0])
 
-    def gap(limit: float) -> Gap:
-        """From what is at hand: the forces on the image add up to its last move over the step."""
+    def gap_parts() -> tuple[float, float, float]:
+        """That of the data's multiplier, that of TV's, and that of the unbalanced forces.
+
+        The forces on the image add up to its last move over the step.
+        """
         apart = problem.weigh(predicted - data) - dual
         loose = dot(apart, apart if weights is None else apart / np.maximum(weights, _LEAST_WEIGHT))
-        total = max(energy().total, negligible_energy(problem))
-        return Gap((loose / 2 + denoiser.sums()[1]) / total, _REACH * size * move / step / total)
+        variation, shortfall = denoiser.sums()
+        total = problem.fidelity.value(predicted, data, weights) + variation
+        total = max(total, negligible_energy(problem))
+        distance = max(_LEAST_DISTANCE * size, 2 * iteration * move)
+        return loose / 2 / total, shortfall / total, distance * move / step / total
 
+    def gap(limit: float) -> Gap:
+        of_data, of_variation, of_forces = gap_parts()
+        return Gap(of_data + of_variation, of_forces)
+
+    shortening = 1.0
     for iteration in count():
         length = max(_FIRST_STEP * _DECAY**iteration, _LAST_STEP)
-        step = float(np.clip(length / denoiser.weight, *_STEP_RANGE * highest))
+        step = shortening * float(np.clip(length / denoiser.weight, *_STEP_RANGE * highest))
         moved = operator.adjoint(dual)
         moved *= -step
         add_scaled(moved, 1, anchor)
@@ -180,6 +196,10 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         predicted, change = operator.forward(image), relative_change(move, size)
         yield Step(image, may_stop=length == _LAST_STEP, change=change, energy=energy, gap=gap)
 
+        if parameters.adaptive and (iteration + 1) % _BALANCE_INTERVAL == 0:
+            of_data, *others = gap_parts()
+            ratio = _IMBALANCE * max(sum(others), 0) / max(of_data, 1e-30)
+            shortening *= min(max(ratio**0.25, 0.5), 1)
         residual = 2 * predicted - seen - data - dual
         add_scaled(seen, _RELAXATION, predicted - seen)
         if weights is not None:

@@ -20,6 +20,7 @@ class AdmmParameters(Parameters):
 
 
 class FilteredParameters(Parameters):
+    max_iterations: Count = 20_000
     tolerance: NonNegative = 1e-3
 
 
