@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, cast
 
 from pydantic import ModelWrapValidatorHandler, model_validator
 
-from nqrestore.energy.settings import FidelitySettings, LocalTerm, Term
+from nqrestore.energy.settings import FidelitySettings, LocalTerm, LpFidelity, Term
 from nqrestore.sections import Count, NonNegative, Section
+from nqrestore.solvers.stop import CONVERGED_GAP, TYPICAL_MAGNITUDE
 
 if TYPE_CHECKING:
     from nqrestore.energy.problem import Problem
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 #: `solve(problem, start, parameters)` yields a Step for each iteration and leaves `start` as it is.
 Solver: TypeAlias = Callable[["Problem", "Array", Any], Iterator["Step"]]
 
-_TINY_WEIGHT = 1e-3
+# The rounding error of a residual in single precision, on scaled data.
+_ROUNDING = 2.0**-22
 
 
 class Parameters(Section):
@@ -31,8 +33,8 @@ class Parameters(Section):
     #: Go on until the test of stationarity holds. Off if a key of the fixed schedule is stated.
     adaptive: bool = True
 
-    # Whoever states one of these gets just that. Run records state them all, so those from before
-    # there was an adaptive schedule repeat their job.
+    # Stating one of these selects the fixed schedule. A run record states them all, so one that
+    # has no `adaptive` key still repeats its job.
     fixed_keys: ClassVar[frozenset[str]] = frozenset({"tolerance"})
 
     @classmethod
@@ -89,9 +91,13 @@ class Algorithm:
         return cast(Solver, getattr(import_module(module), function))
 
     def precision_for(self, model: Model) -> Literal["float32", "float64"]:
-        """An l1 fidelity charges for rounding errors, which would outweigh a tiny regularizer."""
-        tiny = all(term.weight != "auto" and term.weight < _TINY_WEIGHT for term in model.terms)
-        return "float64" if tiny and model.fidelity.kind == "l1" else self.precision
+        """Double, if what a convex fidelity charges for rounding would keep the gap open."""
+        fidelity, weights = model.fidelity, [term.weight for term in model.terms]
+        if "auto" in weights:
+            return self.precision
+        p = fidelity.p if isinstance(fidelity, LpFidelity) else 1 if fidelity.kind == "l1" else 2
+        allowed = CONVERGED_GAP * TYPICAL_MAGNITUDE * sum(map(float, weights))
+        return "float64" if p >= 1 and 0 < allowed < _ROUNDING**p / p else self.precision
 
     def objection(self, model: Model) -> str | None:
         """What this algorithm cannot take in the model, if anything."""

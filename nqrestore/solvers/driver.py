@@ -13,9 +13,9 @@ from nqrestore.errors import DivergenceError
 from nqrestore.kernels.arrays import Array, norm
 from nqrestore.kernels.compiled import working_clock
 from nqrestore.solvers.algorithm import Algorithm, Parameters
-from nqrestore.solvers.stationarity import CONVERGED_GAP, measure_gap
+from nqrestore.solvers.stationarity import measure_gap
 from nqrestore.solvers.step import Step
-from nqrestore.solvers.stop import Stop
+from nqrestore.solvers.stop import CONVERGED_GAP, Stop
 
 # A change this small is rounding, whatever the energy does.
 _ROUNDING = 1e-7
@@ -118,7 +118,7 @@ class _StoppingRule:
 
     def at_end(self, step: Step, otherwise: Stop) -> Stop:
         """When the algorithm returns, or its iterations run out."""
-        testable = step.may_stop or (otherwise is Stop.FINISHED and step.gap)
+        testable = step.may_stop or step.gap
         return Stop.CONVERGED if testable and self._holds(step) else otherwise
 
     def _holds(self, step: Step) -> bool:

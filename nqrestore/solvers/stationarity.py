@@ -22,12 +22,11 @@ from nqrestore.energy.problem import Problem, Regularizer
 from nqrestore.kernels.arrays import Array, add_scaled, dot, from_complex, magnitudes, to_complex
 from nqrestore.operators.base import Match
 from nqrestore.solvers.linear import conjugate_gradients
+from nqrestore.solvers.stop import TYPICAL_MAGNITUDE
 
-#: The largest gap of a run that has converged.
-CONVERGED_GAP = 0.005
-# Shares of the contrast: the least that counts as a typical magnitude; the least that a concave
-# potential tells from 0; and so little that an energy made of such magnitudes counts as 0.
-_TYPICAL, _RESOLUTION, _NEGLIGIBLE = 0.05, 1e-3, 1e-4
+# Shares of the contrast: the least that a concave potential tells from 0, and so little that an
+# energy made of such magnitudes counts as 0.
+_RESOLUTION, _NEGLIGIBLE = 1e-3, 1e-4
 # How far v may be from u, as a share of the image's own differences. Fitted on the first set of
 # benchmarks/paper_grid.py.
 _REACH = 0.1
@@ -93,7 +92,7 @@ def stiffness(potential: Potential, magnitude: float) -> float:
 
 def negligible_energy(problem: Problem) -> float:
     """A minimum of 0, as that of a flat picture, leaves no share to measure."""
-    step, typical = _NEGLIGIBLE * problem.contrast, _TYPICAL * problem.contrast
+    step, typical = _NEGLIGIBLE * problem.contrast, TYPICAL_MAGNITUDE * problem.contrast
     slope = sum(t.weight * typical * stiffness(t.potential, typical) for t in problem.regularizers)
     return math.prod(problem.operator.image_shape) * step * (slope or step)
 
@@ -151,7 +150,7 @@ def _potential_share(
     sizes, tiny = magnitudes(groups), np.finfo(groups.dtype).tiny ** 0.5
     value, resolution = _total(weights * potential.value(sizes)), _RESOLUTION * size
     least = weights if potential == Lq(1) else weights * potential.slope(sizes, resolution)
-    typical = max(dot(sizes, sizes) / max(_total(sizes), tiny), _TYPICAL * size)
+    typical = max(dot(sizes, sizes) / max(_total(sizes), tiny), TYPICAL_MAGNITUDE * size)
     if multiplier is None:
         multiplier = groups * (least / np.maximum(sizes, tiny))
     lengths = np.maximum(magnitudes(multiplier), tiny)
@@ -207,7 +206,7 @@ class _Metric:
         self._exact = min(matches) is Match.EXACT and problem.weights is None
 
         potential = problem.fidelity.potential if isinstance(problem.fidelity, Lp) else Lq(1)
-        own = stiffness(potential, _TYPICAL * problem.contrast * math.sqrt(problem.gain))
+        own = stiffness(potential, TYPICAL_MAGNITUDE * problem.contrast * math.sqrt(problem.gain))
         if terms and not self._exact:
             own = min(own, _STIFFNESS_RATIO * sum(stiffnesses) / problem.gain)
         self.fidelity_stiffness, self.pixel_stiffness = own, sum(stiffnesses) or own

@@ -2,6 +2,11 @@
 
 from enum import StrEnum
 
+#: The largest gap of a run that has converged, as a share of its energy.
+CONVERGED_GAP = 0.005
+#: A typical difference or residual, as a share of the contrast.
+TYPICAL_MAGNITUDE = 0.05
+
 
 class Stop(StrEnum):
     """From the strongest claim about the result to the weakest."""

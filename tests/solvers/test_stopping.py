@@ -67,6 +67,33 @@ def test_a_run_that_ends_far_from_the_minimum_says_how_it_ended(algorithm, param
     assert solution.stop == stop
 
 
+@pytest.mark.parametrize("p", [1, 2])
+def test_admm_fills_in_missing_pixels_under_a_tiny_weight(p):
+    problem = make_problem("mask", p, weight=1e-5)
+    solution = run("admm", problem)
+    assert solution.converged
+    assert excess(solution, minimum(problem)) < 0.005
+
+
+def test_the_filtered_solver_reaches_least_squares_under_a_tiny_weight():
+    problem = make_problem("radon", weight=1e-4)
+    solution = run("filtered-primal-dual", problem)
+    assert solution.converged
+    assert excess(solution, minimum(problem)) < 0.005
+
+
+@pytest.mark.parametrize(
+    ("fidelity", "weight", "precision"),
+    [("l1", 1e-4, "float64"), ("l1", 0.01, "float32"), ("l2", 1e-6, "float32")],
+)
+def test_precision_is_double_only_where_rounding_would_outweigh_the_gap(
+    fidelity, weight, precision
+):
+    result = nqrestore.denoise(np.eye(8), regularizer="tv", weight=weight, fidelity=fidelity)
+    assert result.converged
+    assert result.config.precision == precision
+
+
 def test_the_gap_of_a_smooth_energy_needs_no_multipliers():
     problem = make_problem(potential=Lq(2))
     best = run("smoothing-newton", problem).image

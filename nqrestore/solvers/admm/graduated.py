@@ -33,6 +33,7 @@ from nqrestore.solvers.refit.regions import flatten_regions
 from nqrestore.solvers.registry import AdmmParameters
 from nqrestore.solvers.stationarity import Gap, measure_gap
 from nqrestore.solvers.step import Step
+from nqrestore.solvers.stop import TYPICAL_MAGNITUDE
 
 _LAST_SMOOTHING = 1e-3
 # The most that the slope at zero rises from one stage to the next, within these many stages.
@@ -45,8 +46,6 @@ _INTERVAL = 5
 # The arguments of `Split.balance`. Where the data is fitted exactly its copy stands still, which
 # would drive its penalty up without end.
 _REGULARIZER_BALANCE, _DATA_BALANCE = (3.0, 1000.0), (0.7, 10.0)
-# A convex solve that lasts this long tries a data penalty as low as the regularizers'.
-_SLOW = 200
 
 
 @dataclass(frozen=True)
@@ -61,9 +60,9 @@ class Stage:
 def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterator[Step]:
     terms = [term for term in problem.regularizers if term.weight > 0]
 
-    image, adaptive = start.copy(), parameters.penalty == "auto"
+    image, automatic = start.copy(), parameters.penalty == "auto"
     splits = [regularizer_split(term, start, problem.contrast) for term in terms]
-    for split in () if adaptive else splits:
+    for split in () if automatic else splits:
         split.set_penalty(float(parameters.penalty))
     stiffness = sum(split.penalty for split in splits) or 1e-3
     if problem.bounds or not splits:
@@ -78,24 +77,26 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
         return measure_gap(problem, image, multipliers, limit)
 
     polish = None if problem.convex else partial(flatten_regions, problem)
+    capped = data and automatic and parameters.adaptive and problem.convex
+    capped = capped and not _is_diagonal(problem)
 
     for number, stage in enumerate(_schedule(problem, parameters)):
-        if adaptive:
+        if automatic:
             _stiffen(problem, splits, data, stage.growth)
         adjusted = 0
         for iteration in count() if stage.length is None else range(stage.length):
             if iteration % 100 == 0:
                 step.refresh(image)
-            if iteration == _SLOW and parameters.adaptive and adaptive and problem.convex and data:
-                _loosen(problem, data, splits)
             # Ever rarer, so that the iterates can settle.
             if iteration in (0, adjusted + max(_INTERVAL, adjusted // (2 if number else 10))):
                 adjusted = iteration
                 for split in [*splits, data] if data else splits:
                     if number:
                         split.graduate(stage.smoothing)
-                    elif adaptive:
+                    elif automatic:
                         split.balance(*(_DATA_BALANCE if split is data else _REGULARIZER_BALANCE))
+                if capped and data and iteration:
+                    _cap_data_penalty(problem, data, splits)
 
             force = splits[0].pull(image)
             for split in splits[1:]:
@@ -140,15 +141,22 @@ def _stiffen(problem: Problem, splits: Sequence[Split], data: Split | None, grow
         data.set_penalty(min(growth * data.penalty, ceiling))
 
 
-def _loosen(problem: Problem, data: Split, splits: Sequence[Split]) -> None:
-    """Under a tiny weight, a stiff split of the data holds back the pixels that it does not see."""
-    if problem.fidelity == Lp(2):
-        return
+def _is_diagonal(problem: Problem) -> bool:
+    """Whether the image step inverts K'K exactly, and so holds back no pixel that K leaves free."""
     spectrum = problem.operator.spectrum(problem.operator.basis())
-    bounded = spectrum.match is not Match.EXACT or problem.weights is not None
-    loose = sum(split.penalty for split in splits) / problem.gain
-    if bounded and data.penalty > 10 * loose:
-        data.restart_penalty(loose)
+    return spectrum.match is Match.EXACT and problem.weights is None
+
+
+def _cap_data_penalty(problem: Problem, data: Split, splits: Sequence[Split]) -> None:
+    """Keep the data's penalty in proportion to its multiplier, which is small if the fit is close.
+
+    A stiffer split would only hold back the pixels that the data does not see.
+    """
+    multiplier = data.penalty * math.sqrt(data.motion.multiplier / data.multiplier.size)
+    residual = TYPICAL_MAGNITUDE * problem.contrast * math.sqrt(problem.gain)
+    cap = max(multiplier / residual, sum(split.penalty for split in splits) / problem.gain)
+    if data.penalty > cap:
+        data.set_penalty(max(cap, data.penalty / 4))
 
 
 def _nonconvex_potentials(problem: Problem) -> list[Potential]:

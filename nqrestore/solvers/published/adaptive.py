@@ -10,7 +10,8 @@ from nqrestore.kernels.arrays import Array, norm
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.published.catalog import PAPERS_TOLERANCE
 from nqrestore.solvers.published.terms import Samples, Term
-from nqrestore.solvers.stationarity import CONVERGED_GAP, Gap, measure_gap
+from nqrestore.solvers.stationarity import Gap, measure_gap
+from nqrestore.solvers.stop import CONVERGED_GAP
 
 # The gap that a schedule aims for at the papers' tolerance.
 _GOAL = 0.6 * CONVERGED_GAP
