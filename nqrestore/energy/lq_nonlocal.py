@@ -21,14 +21,12 @@ from nqrestore.energy.problem import Regularizer
 from nqrestore.energy.settings import NonlocalTerm
 from nqrestore.kernels.arrays import Array, Shape, mixed
 from nqrestore.kernels.matching import Grouping
-from nqrestore.kernels.patches import Groups
+from nqrestore.kernels.patches import Groups, Shrinkage
 from nqrestore.kernels.pyramid import expand, halve, halved_shape
 from nqrestore.operators.base import Identity
 
 # Candidates for a prox's result, as shares of its argument.
 _SHARES = np.geomspace(1e-6, 1, 1024)
-# Where the prox is tabulated, in thresholds.
-_TABLE = 1 + np.geomspace(1e-4, 1e4, 300)
 # A coarser level corrects only the lower part of its frequencies, since its edges ring. The width
 # of that filter in coarse pixels, if the noise is all in them and if it is white. Fitted on Set12
 # and the cc camera pictures.
@@ -93,14 +91,7 @@ class NonlocalRegularizer(Regularizer):
         The value comes free, since both need the same singular values.
         """
         cut = threshold_of(self.potential, step * self.weight)
-        losses = cut * _TABLE - self.potential.prox(cut * _TABLE, step * self.weight)
-
-        def shrink(values: Array) -> Array:
-            kept, shrunk = values > cut, np.zeros_like(values)
-            above = values[kept]
-            shrunk[kept] = np.maximum(above - np.interp(above, cut * _TABLE, losses), 0)
-            return shrunk
-
+        shrink = Shrinkage.of(lambda values: self.potential.prox(values, step * self.weight), cut)
         results, value = [], 0.0
         for (groups, whitening), level in zip(levels, self._pyramid(image), strict=True):
             shrunk, total = groups.shrink(mixed(whitening, level), shrink, self.potential.value)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.core.typeconv import Conversion
 from numba.extending import (
     intrinsic,
@@ -18,7 +18,11 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-LANES = 8
+# The features that numba compiles for, and that key its cache.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 16 if "+avx512f" in _FEATURES.split(",") else 8
+#: How many neighbouring pixels `gather_runs` and `add_runs` move for each lane.
+RUN = 8
 
 _Emit = Callable[[Any, Any, Any], Any]
 
@@ -77,11 +81,84 @@ def run_at(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        first = builder.gep(data, [arguments[1]])
-        vector = context.get_value_type(kind)
-        return builder.load(builder.bitcast(first, vector.as_pointer()), align=1, typ=vector)
+        return _load(builder, data, arguments[1], context.get_value_type(kind))
 
     return kind(array, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def gather_runs(_: Any, pixels: Any, places: Any, offset: Any, out: Any) -> Any:
+    """out[k][lane] = pixels[places[lane] + offset + k] for k below `RUN`, by transposing."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        source, starts, target = _run_arguments(context, builder, call, arguments)
+        run = ir.VectorType(context.get_value_type(pixels.dtype), RUN)
+        vectors = [_load(builder, source, start, run) for start in starts]
+        if LANES > RUN:
+            vectors = _shuffled(builder, vectors[::2], vectors[1::2], range(LANES))
+        for _ in range(RUN.bit_length() - 1):
+            pairs = vectors[::2], vectors[1::2]
+            evens, odds = (_shuffled(builder, *pairs, range(i, 2 * LANES, 2)) for i in (0, 1))
+            vectors = evens + odds
+        for k, vector in enumerate(vectors):
+            _store(builder, target, _index(k), vector)
+
+    return types.void(pixels, places, types.intp, out), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_runs(_: Any, pixels: Any, places: Any, offset: Any, values: Any, factors: Any) -> Any:
+    """pixels[places[lane] + offset + k] += factors[k] * values[k][lane] for k below `RUN`."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        target, starts, source = _run_arguments(context, builder, call, arguments)
+        run = ir.VectorType(context.get_value_type(pixels.dtype), RUN)
+        whole = context.get_value_type(values.dtype)
+        vectors = [_load(builder, source, _index(k), whole) for k in range(RUN)]
+        zipped = [i // 2 + i % 2 * LANES for i in range(2 * LANES)]
+        for _ in range(RUN.bit_length() - 1):
+            halves = vectors[: RUN // 2], vectors[RUN // 2 :]
+            vectors[::2] = _shuffled(builder, *halves, zipped[:LANES])
+            vectors[1::2] = _shuffled(builder, *halves, zipped[LANES:])
+        scales = context.make_array(factors)(context, builder, arguments[4]).data
+        scales = _load(builder, scales, _index(0), run)
+        for lane, start in enumerate(starts):
+            which, first = divmod(lane * RUN, LANES)
+            holder = [vectors[which]]
+            (part,) = _shuffled(builder, holder, holder, range(first, first + RUN))
+            total = builder.fadd(_load(builder, target, start, run), builder.fmul(part, scales))
+            _store(builder, target, start, total)
+
+    return types.void(pixels, places, types.intp, values, factors), emit
+
+
+def _run_arguments(context: Any, builder: Any, call: Any, arguments: Any) -> tuple[Any, Any, Any]:
+    """The address of the pixels, each lane's index into them, and the address of the lanes."""
+    pixels, places, values = (
+        context.make_array(call.args[i])(context, builder, arguments[i]).data for i in (0, 1, 3)
+    )
+    starts = [_load(builder, places, _index(lane), cgutils.intp_t) for lane in range(LANES)]
+    return builder.gep(pixels, [arguments[2]]), starts, values
+
+
+def _index(number: int) -> Any:
+    return cgutils.intp_t(number)
+
+
+def _load(builder: Any, data: Any, index: Any, kind: Any) -> Any:
+    address = builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+    return builder.load(address, align=1, typ=kind)
+
+
+def _store(builder: Any, data: Any, index: Any, value: Any) -> None:
+    address = builder.bitcast(builder.gep(data, [index]), value.type.as_pointer())
+    builder.store(value, address, align=1)
+
+
+def _shuffled(builder: Any, lefts: Any, rights: Any, picks: Any) -> list[Any]:
+    """From each pair of vectors, laid end to end, the elements at these places."""
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
+    return [builder.shuffle_vector(*pair, mask) for pair in zip(lefts, rights, strict=True)]
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
@@ -116,6 +193,8 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 #: larger(a, b) is the maximum, and keeps a NaN in a.
 larger = _binary(_larger)
+#: smaller(a, b) is the minimum, and keeps a NaN in b.
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), a, b))
 #: away_from_zero(a, least) has a's sign, and a size of at least `least`.
 away_from_zero = _binary(
     lambda builder, a, least: _call(

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.kernels.compiled import inlined, kernel, spread
-from nqrestore.kernels.lanes import LANES, fast_or_plain, lanes, run_at
+from nqrestore.kernels.compiled import inlined, spread
+from nqrestore.kernels.lanes import LANES, fast_or_plain, lane_kernel, lane_zeros, lanes, run_at
 from nqrestore.kernels.plain import match_range
 
 # Runs of candidates whose distances are summed together, to hide the latency of each sum.
@@ -89,12 +89,12 @@ def match(guide: Array, grouping: Grouping, phase: int = 0) -> Array:
 
 def _match_range(start: int, stop: int, *arguments: Array) -> None:
     pixels, offsets, leaders, corners, candidates, handicap, groups = arguments
-    sums = np.empty_like(handicap)
+    sums = lane_zeros(handicap.shape[:1], np.float32)
     keys = sums.reshape(-1).view(np.int32)
     _match(start, stop, pixels, offsets, leaders, corners, candidates, handicap, groups, sums, keys)
 
 
-@kernel
+@lane_kernel
 def _match(
     start: int,
     stop: int,

@@ -1,7 +1,5 @@
 """Patch matching and shrinkage in NumPy and LAPACK, for when the `lanes` do not compile."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nqrestore.kernels.arrays import Array
@@ -26,28 +24,31 @@ def match_range(start: int, stop: int, *arguments: Array) -> None:
         groups[block] = np.take_along_axis(places, nearest, axis=1)
 
 
-class PlainTile:
-    """The matrices of a few groups in one plane, and their factors."""
-
-    def __init__(self, plane: Array, offsets: Array, corners: Array, unit: float) -> None:
-        self._places = corners.astype(np.intp)[:, :, None] + offsets
-        patches = plane[self._places]
-        self._means = patches.mean(axis=1, keepdims=True)
-        self._centred = patches - self._means
-        grams = self._centred.mT @ self._centred
+def shrink_groups(
+    plane: Array,
+    offsets: Array,
+    corners: Array,
+    cut: float,
+    gains: Array,
+    taper: Array,
+    sums: Array,
+) -> Array:
+    """As `shrinkage.shrink_groups`."""
+    found, rank = [], min(corners.shape[1], offsets.size)
+    step = max(1, 4 * _BLOCK // (corners.shape[1] * offsets.size))
+    for first in range(0, len(corners), step):
+        places = corners[first : first + step, :, None].astype(np.intp) + offsets
+        patches = plane[places]
+        means = patches.mean(axis=1, keepdims=True)
+        centred = patches - means
+        grams = centred.mT @ centred
         # LAPACK raises on NaN. The patches still carry it on to the driver's check.
-        squares, self._vectors = np.linalg.eigh(np.where(np.isfinite(grams), grams, 0))
-        rank = min(patches.shape[1:])
-        self._vectors = self._vectors[:, :, -rank:]
-        self._values = np.sqrt(np.maximum(squares[:, -rank:], 0)) / unit
-
-    def total(self, cost: Callable[[Array], Array]) -> float:
-        return float(cost(self._values).sum(dtype=np.float64))
-
-    def shrink_into(
-        self, band: Array, first: int, function: Callable[[Array], Array], taper: Array
-    ) -> None:
-        gains = function(self._values) / np.maximum(self._values, 1e-30)
-        shrunk = (self._centred @ self._vectors * gains[:, None]) @ self._vectors.mT
-        tapered = (taper * (shrunk + self._means)).astype(band.dtype)
-        np.add.at(band, self._places.ravel() - first, tapered.ravel())
+        squares, vectors = np.linalg.eigh(np.where(np.isfinite(grams), grams, 0))
+        values, vectors = np.sqrt(np.maximum(squares[:, -rank:], 0)), vectors[:, :, -rank:]
+        found.append(values)
+        if sums.size:
+            ratios = np.linspace(0, 1, gains.size)
+            kept = np.interp(cut / np.maximum(values, 1e-30), ratios, gains, right=0)
+            shrunk = (centred @ vectors * kept[:, None].astype(plane.dtype)) @ vectors.mT
+            np.add.at(sums, places.ravel(), (taper * (shrunk + means)).astype(sums.dtype).ravel())
+    return np.concatenate(found)

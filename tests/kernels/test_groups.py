@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nqrestore.kernels import lanes
 from nqrestore.kernels.compiled import set_threads
 from nqrestore.kernels.matching import Grouping, flat_offsets, match
-from nqrestore.kernels.patches import Groups
+from nqrestore.kernels.patches import Groups, Shrinkage
 
 ROWS, COLUMNS = np.indices((33, 41))
 # Their groups have repeated singular values, and rows of zeros.
@@ -36,6 +36,9 @@ def noise(*shape):
 
 def same(values):
     return values
+
+
+KEEP = Shrinkage.of(same, 1e-20)
 
 
 def by_lapack(groups, image, function):
@@ -88,7 +91,7 @@ def test_shrinkage_is_that_of_the_svd(shape, grouping):
     image = noise(*shape)
     groups = Groups(image, grouping, phase=1)
     expected, total = by_lapack(groups, image, soft)
-    shrunk = groups.shrink(image, soft, same)
+    shrunk = groups.shrink(image, Shrinkage.of(soft, 0.4), same)
     assert shrunk.image == pytest.approx(expected, abs=1e-4)
     assert shrunk.total == pytest.approx(total, rel=1e-3)
     assert groups.total(image, same) == pytest.approx(shrunk.total)
@@ -98,7 +101,7 @@ def test_shrinkage_is_that_of_the_svd(shape, grouping):
 @pytest.mark.parametrize("grouping", [Grouping(6, 60, 3, 9), Grouping(7, 20, 5, 30)])
 def test_keeping_every_value_returns_a_degenerate_image(name, grouping):
     image = DEGENERATE[name][None].astype(np.float32)
-    kept = Groups(image, grouping).shrink(image, same, same).image
+    kept = Groups(image, grouping).shrink(image, KEEP, same).image
     assert kept == pytest.approx(image, abs=1e-4)
 
 
@@ -107,7 +110,7 @@ def test_every_pixel_of_a_tiny_image_is_covered(shape):
     image = noise(1, *shape)
     for phase in range(4):
         groups = Groups(image, Grouping.around(None, shape), phase)
-        assert groups.shrink(image, same, same).image == pytest.approx(image, abs=1e-4)
+        assert groups.shrink(image, KEEP, same).image == pytest.approx(image, abs=1e-4)
 
 
 def test_the_result_is_the_same_on_any_number_of_threads():
@@ -115,6 +118,6 @@ def test_the_result_is_the_same_on_any_number_of_threads():
     for count in (1, 3):
         set_threads(count)
         groups = Groups(image, Grouping(6, 40, 4, 16))
-        results.append(groups.shrink(image, lambda values: values * (values > 0.7), same).image)
+        results.append(groups.shrink(image, Shrinkage.of(same, 0.7), same).image)
     set_threads(None)
     np.testing.assert_array_equal(*results)
