@@ -18,6 +18,8 @@ from nqrestore.errors import OUT_OF_MEMORY, InputError
 from nqrestore.version import __version__
 
 _START_UP_SECONDS = 3
+# From malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Commands(click.Group):
@@ -72,7 +74,18 @@ def cli() -> None:
     """Restore images, and reconstruct MRI and CT, with nonconvex regularization."""
 
 
+def _keep_freed_memory() -> None:
+    """Every iteration frees and allocates a few images, whose pages glibc would fault in anew."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+
+
 def main() -> None:
+    _keep_freed_memory()
     # Our own threads do the work; BLAS threads would only spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic's plug-ins reads every installed package's metadata.

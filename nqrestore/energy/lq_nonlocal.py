@@ -54,16 +54,8 @@ class NonlocalRegularizer(Regularizer):
 
     @classmethod
     def of(cls, term: NonlocalTerm, potential: Potential, shape: Shape) -> Self:
-        grouping = Grouping.around(None if term.patch == "auto" else term.patch, shape[1:])
         scales = 1 if term.scales == "auto" else term.scales
-        if scales > 1:
-            axes = sum(size > 1 for size in shape[1:])
-            grouping = replace(grouping, window=_WINDOWS[max(axes, 1)])
-            if shape[0] > 1 or axes > 2:
-                # With so many values under each patch, groups can be fewer and smaller.
-                stride, members = min(grouping.patch, 6), min(grouping.members, 28)
-                grouping = replace(grouping, stride=stride, members=members)
-        return cls(float(term.weight), potential, Identity(shape), grouping, scales)
+        return cls(float(term.weight), potential, Identity(shape), grouping_of(term, shape), scales)
 
     def under(self, noise: NoiseModel | None) -> Self:
         return replace(self, noise=noise)
@@ -120,6 +112,23 @@ class NonlocalRegularizer(Regularizer):
 
     def _weigh(self, total: float, groups: Groups) -> float:
         return float(self.weight * total * groups.unit**2 / groups.overlap)
+
+
+def grouping_of(term: NonlocalTerm, shape: Shape) -> Grouping:
+    """The term's own settings, and for the rest what suits an image of this shape."""
+    grouping = Grouping.around(None if term.patch == "auto" else term.patch, shape[1:])
+    if term.scales not in (1, "auto"):
+        axes = sum(size > 1 for size in shape[1:])
+        grouping = replace(grouping, window=_WINDOWS[max(axes, 1)])
+        if shape[0] > 1 or axes > 2:
+            # With so many values under each patch, groups can be fewer and smaller.
+            stride, members = min(grouping.patch, 6), min(grouping.members, 28)
+            grouping = replace(grouping, stride=stride, members=members)
+    return replace(
+        grouping,
+        members=grouping.members if term.members == "auto" else term.members,
+        window=grouping.window if term.search == "auto" else term.search,
+    )
 
 
 def step_for(potential: Potential, threshold: float) -> float:

@@ -85,7 +85,7 @@ class Problem:
         """A prediction above a censored sample fits it."""
         if self.censored is None:
             return predicted
-        return np.where(self.censored, np.minimum(predicted, self.data), predicted)
+        return np.minimum(predicted, self.data, out=predicted.copy(), where=self.censored)
 
     def normal(self, image: Array) -> Array:
         """K'WK u, for the samples' weights W."""

@@ -139,6 +139,10 @@ class NonlocalTerm(Term):
     offset: Positive = 0.001
     #: A patch's side in pixels.
     patch: Annotated[int, Field(ge=2, le=16)] | Auto = "auto"
+    #: The patches in a group.
+    members: Annotated[int, Field(ge=2, le=128)] | Auto = "auto"
+    #: The side of the window that is searched for them, in pixels.
+    search: Annotated[int, Field(ge=2, le=256)] | Auto = "auto"
     #: How many sizes of the image, each half the last, are penalised. A stated weight means 1.
     scales: Annotated[int, Field(ge=1, le=5)] | Auto = "auto"
     #: Adds total variation at this multiple of the weight, for the noise in each group's mean.

@@ -9,6 +9,7 @@ from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis, DctBasis, FourierBasis, fast_shape
 from nqrestore.operators.separable import Separable
+from nqrestore.operators.sparse_psf import SparsePsf
 
 
 def margins(psf: Array) -> list[tuple[int, int]]:
@@ -23,16 +24,16 @@ class Convolution(Operator):
         self.image_shape = (data_shape[0], *waves.shape)
         self.data_shape = data_shape
         self.waves = waves
-        self._psf, self._origin = psf, origin
+        self.psf, self._origin = psf, origin
         self._transfers: dict[np.dtype[np.floating], Array] = {}
 
     def transfer(self, dtype: np.dtype[np.floating]) -> Array:
         """The PSF's transform, for images of this type."""
         if dtype not in self._transfers:
-            sizes = zip(self._psf.shape, self._origin, self.waves.padded, strict=True)
+            sizes = zip(self.psf.shape, self._origin, self.waves.padded, strict=True)
             places = np.ix_(*((np.arange(size) - at) % period for size, at, period in sizes))
             wrapped = np.zeros(self.waves.padded, dtype)
-            np.add.at(wrapped, places, self._psf.astype(dtype))
+            np.add.at(wrapped, places, self.psf.astype(dtype))
             self._transfers[dtype] = self.waves.analyse(wrapped)
         return self._transfers[dtype]
 
@@ -56,26 +57,26 @@ class Convolution(Operator):
         return Spectrum(power, Match.EXACT if whole else Match.BOUND)
 
 
-class SeparableBlur(Convolution):
+class DirectBlur(Convolution):
     """An open blur that needs no FFT to apply."""
 
     def __init__(
-        self, psf: Array, waves: FourierBasis, data_shape: Shape, factors: Separable
+        self, psf: Array, waves: FourierBasis, data_shape: Shape, taps: Separable | SparsePsf
     ) -> None:
         super().__init__(psf, tuple(size - 1 for size in psf.shape), waves, data_shape)
-        self._factors, self._flipped = factors, factors.flipped()
+        self._taps, self._flipped = taps, taps.flipped()
 
     def _forward(self, image: Array) -> Array:
         return self._flipped.add_correlation(image, np.zeros(self.data_shape, image.dtype))
 
     def _adjoint(self, data: Array) -> Array:
-        return self._factors.add_correlation(data, np.zeros(self.image_shape, data.dtype))
+        return self._taps.add_correlation(data, np.zeros(self.image_shape, data.dtype))
 
     def add_forward(self, image: Array, data: Array) -> None:
         self._flipped.add_correlation(image, data)
 
     def add_adjoint(self, data: Array, image: Array) -> None:
-        self._factors.add_correlation(data, image)
+        self._taps.add_correlation(data, image)
 
 
 def periodic_blur(psf: Array, shape: Shape) -> Convolution:
@@ -88,8 +89,8 @@ def open_blur(psf: Array, data_shape: Shape) -> Convolution:
     reach = tuple(size - 1 for size in psf.shape)
     spatial = tuple(size + extra for size, extra in zip(data_shape[1:], reach, strict=True))
     waves = FourierBasis(spatial, fast_shape(spatial))
-    if factors := Separable.of(psf):
-        return SeparableBlur(psf, waves, data_shape, factors)
+    if taps := Separable.of(psf) or SparsePsf.of(psf):
+        return DirectBlur(psf, waves, data_shape, taps)
     return Convolution(psf, reach, waves, data_shape)
 
 

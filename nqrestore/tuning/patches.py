@@ -5,13 +5,16 @@ on the singular values lies at a fixed share of those of the noise.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from nqrestore.energy.build import build_potential
+from nqrestore.energy.lq_nonlocal import grouping_of
 from nqrestore.energy.settings import NonlocalTerm, Term, TvTerm
 from nqrestore.kernels.matching import Grouping
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.patches.schedule import sees_every_pixel, weight_for
+from nqrestore.solvers.patches.tethered import is_blurred
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import build_problem
 from nqrestore.tuning.weights import first_guesses
@@ -21,6 +24,9 @@ _LEAST_SIDE = 24
 # In denoising, a patch grows by a pixel as the noise passes each of these shares of the contrast.
 # Fitted on scikit-image's photographs.
 _PATCH_STEPS = (0.01, 0.062, 0.09, 0.105)
+# Over the many stages of deblurring, small groups from nearby do as well as large ones. Fitted on
+# four of scikit-image's photographs.
+_COLOUR_DEBLURRING = {"members": 20, "search": 16}
 
 
 def has_room(observation: Observation) -> bool:
@@ -44,7 +50,8 @@ def nonlocal_recipe(
 ) -> Recipe:
     """The recipe with `lq-nonlocal` for `auto`, and with what that term leaves open filled in."""
     problem = build_problem(observation, replace(recipe, terms=()))
-    denoising, spatial = sees_every_pixel(problem), observation.operator.image_shape[1:]
+    shape = observation.operator.image_shape
+    denoising, spatial = sees_every_pixel(problem), shape[1:]
     noise = effective / math.sqrt(problem.gain)
     # Outliers have no sigma, and yield only to a threshold of their own size.
     noise = max(noise, (0.1 if recipe.has_outliers else 1e-4) * problem.contrast)
@@ -74,6 +81,14 @@ def nonlocal_recipe(
             "scales": scales if term.weight == "auto" else 1,
             "tv": float(f"{tv:.2g}"),
         }
-        return term.but(**{key: found[key] for key in found if getattr(term, key) == "auto"})
+        term = _where_open(term, found)
+        if len(spatial) == 2 and shape[0] > 1 and term.scales != 1 and is_blurred(problem):
+            term = _where_open(term, _COLOUR_DEBLURRING)
+        grouping = grouping_of(term, shape)
+        return _where_open(term, {"members": grouping.members, "search": grouping.window})
 
     return first_guesses(observation, replace(recipe, terms=tuple(map(filled, recipe.terms))))
+
+
+def _where_open(term: NonlocalTerm, found: Mapping[str, float]) -> NonlocalTerm:
+    return term.but(**{key: found[key] for key in found if getattr(term, key) == "auto"})

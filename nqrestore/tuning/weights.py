@@ -10,6 +10,7 @@ from nqrestore.energy.fidelities import Lp, Poisson
 from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
 from nqrestore.kernels.statistics import robust_span
 from nqrestore.operators.base import Identity
+from nqrestore.operators.blur import Convolution
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import LEAST_NOISE, Recipe
 
@@ -41,6 +42,9 @@ def mean_gain(observation: Observation) -> float:
     operator = observation.operator
     if isinstance(operator, Identity):
         return 1.0
+    if isinstance(operator, Convolution):
+        seen = observation.data.size / math.prod(operator.image_shape)
+        return float(np.linalg.norm(operator.psf)) * math.sqrt(seen)
     probe = np.random.default_rng(0).choice([-1, 1], operator.image_shape)
     data = operator.forward(probe.astype(observation.data.real.dtype))
     return float(np.linalg.norm(data)) / math.sqrt(probe.size) or 1.0

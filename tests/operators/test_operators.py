@@ -70,6 +70,7 @@ ANY_SHAPE = {
 }
 EVERY = {f"{name} {shape}": make(shape) for name, make in ANY_SHAPE.items() for shape in SHAPES} | {
     "wide open blur": open_blur(RANDOM.random((9, 8)), (2, *PLANE)),
+    "dense open blur": open_blur(RANDOM.random((14, 14)), (1, 3, 4)),
     "frame difference": FrameDifference((4, *PLANE)),
     "sliding dct": SlidingDct((2, *PLANE), 4),
     "fourier": CartesianFourier(RANDOM.random(PLANE) < 0.5, real=True),
@@ -157,6 +158,17 @@ def test_blur_is_a_true_convolution_about_the_middle(psf_shape):
         np.testing.assert_allclose(ours, ndimage.convolve(image, psf, mode=mode))
     valid = signal.convolve2d(image, psf, "valid")
     np.testing.assert_allclose(open_blur(psf, (1, *valid.shape)).forward(image[None])[0], valid)
+
+
+@pytest.mark.parametrize("share", [0.1, 1], ids=["direct", "by FFT"])
+def test_an_open_blur_of_many_bands_agrees_with_scipy(share):
+    psf = RANDOM.random((21, 18)) * (RANDOM.random((21, 18)) < share)
+    image, data = RANDOM.random((2, 520, 600)), RANDOM.random((2, 500, 583))
+    blur = open_blur(psf, data.shape)
+    blurred = signal.fftconvolve(image, psf[None], "valid")
+    np.testing.assert_allclose(blur.forward(image), blurred, atol=1e-10)
+    spread = signal.fftconvolve(data, psf[None, ::-1, ::-1])
+    np.testing.assert_allclose(blur.adjoint(data), spread, atol=1e-10)
 
 
 def test_differences_match_numpy_and_scipy():

@@ -29,6 +29,8 @@ _LEAST_ERROR = "least estimated error"
 # Fitted on scikit-image's photographs, Set12 and two of Levin's scenes.
 _DENOISING, _DEBLURRING, _FILLING = 0.55, 0.33, 0.4
 _SCALES = 3
+# Under `fast`, TV is tested for convergence as soon as its steps are this small.
+_FAST_TOLERANCE = 0.02
 # An inexact PSF rings, and ringing has a low rank. So TV joins in, with up to this share of its own
 # weight. Fitted on two of Levin's scenes.
 _TV_SHARE = 0.7
@@ -53,6 +55,8 @@ def candidates(
     """`part` is the sample of the observation on which they will be tried."""
     is_open = isinstance(recipe.terms[0], AutoTerm)
     model = (replace(recipe, terms=(TvTerm(),)) if is_open else recipe).with_refit()
+    if goal.fast and is_open and observation.blurred:
+        model = model.stopping(tolerance=_FAST_TOLERANCE)
     local = Candidate(first_guesses(observation, model), _LEAST_ERROR, tuple(model.open_weights))
     flat = (
         flat_model_for(observation, recipe)

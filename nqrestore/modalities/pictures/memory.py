@@ -15,8 +15,9 @@ from nqrestore.modalities.layout import Layout
 from nqrestore.modalities.pictures.tiles import Span, Tiler
 
 # Larger pictures are tiled even where memory is ample. Tiles of this many values cost little
-# overlap, and the result then does not depend on what happens to be free.
-_MOST_VALUES = 2**23
+# overlap, and the result then does not depend on what happens to be free. Their arrays stay
+# under the 32 MiB from which glibc maps fresh pages for each.
+_MOST_VALUES = 7 * 2**20
 # Up to this many values a picture is solved whole without asking the system, which takes time.
 _FEW_VALUES = 2**18
 # A guard band is the PSF's width plus this, by the number of spatial axes.

@@ -30,7 +30,6 @@ def jobs() -> Iterator[dict[str, Any]]:
         yield data
         yield data | {"degradation": _BLUR}
         yield data | {"degradation": _BLUR, "fast": True}
-    yield grey | {"degradation": _SHAKE}
     blocks = np.kron(random.random((10, 10)), np.ones((10, 10)))
     shaken = np.mean([blocks[:96, shift : shift + 96] for shift in range(5)], axis=0)
     blind = {"degradation": {"kind": "blur", "psf_size": 9}, "fast": True}
@@ -46,6 +45,8 @@ def jobs() -> Iterator[dict[str, Any]]:
                 yield data | {"precision": precision} | _stated(regularizer)
             for blur in (_BLUR, _BLUR | {"boundary": "periodic"}, _BLUR | {"boundary": "reflect"}):
                 yield data | {"precision": precision, "degradation": blur} | _stated("tvq")
+        for blur in (_SHAKE, _BLUR | {"psf": "disk:9"}):
+            yield grey | {"precision": precision, "degradation": blur} | _stated("tvq")
     for algorithm in _PUBLISHED:
         gnc = algorithm.startswith("gnc")
         model = _stated("concave" if gnc else "tvq", algorithm)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nqrestore.energy.potentials import Potential
 from nqrestore.kernels.arrays import (
@@ -124,12 +125,13 @@ def _scale(
     copy: Array,
     multiplier: Array,
     weights: Array,
+    censored: Array,
     penalty: float,
     force: Array,
 ) -> tuple[float, float, float, float]:
     """All of `Split.advance` in one pass over the lines of (channel, z, y, x) arrays.
 
-    `weights` may have one line for all, and `force` may be larger than the others.
+    `weights` and `censored` may have one line for all, and `force` may be larger than the others.
     """
     real, (_, depth, height, width) = mapped.dtype.type, mapped.shape
     relaxation = real(RELAXATION)
@@ -137,11 +139,12 @@ def _scale(
     for line in range(start, stop):
         at = line // (depth * height), line // height % depth, line % height
         t, z, d, out = mapped[at], copy[at], multiplier[at], force[at]
-        weight = weights[line % len(weights)]
+        weight, free = weights[line % len(weights)], censored[line % len(censored)]
         gaps = moves = sizes = helds = real(0)
         for i in range(width):
             point = d[i] + z[i] + relaxation * (t[i] - z[i])
             new = point * penalty / (penalty + weight[i])
+            new = point if free[i] & (point > 0) else new
             rest, apart, moved = point - new, t[i] - new, new - z[i]
             z[i], d[i], out[i] = new, rest, -penalty * (apart + rest)
             gaps += apart * apart
@@ -153,14 +156,26 @@ def _scale(
 
 
 class SquareSplit(Split):
-    """sum of weights * z^2 / 2"""
+    """sum of weights * z^2 / 2, except for the positive z of censored samples."""
 
     def __init__(
-        self, operator: Operator, mapped: Array, penalty: float, weights: Array | float
+        self,
+        operator: Operator,
+        mapped: Array,
+        penalty: float,
+        weights: Array | float,
+        censored: Array | None = None,
     ) -> None:
         super().__init__(operator, mapped, penalty)
-        lines = np.broadcast_to(weights, mapped.shape if np.ndim(weights) else mapped.shape[-1:])
-        self._weights = np.array(lines, mapped.dtype, order="C").reshape(-1, mapped.shape[-1])
+
+        def by_line(values: Array | float, dtype: DTypeLike) -> Array:
+            lines = np.broadcast_to(values, mapped.shape if np.ndim(values) else mapped.shape[-1:])
+            return np.array(lines, dtype, order="C").reshape(-1, mapped.shape[-1])
+
+        self._terms = (
+            by_line(weights, mapped.dtype),
+            by_line(0 if censored is None else censored, bool),
+        )
 
     def advance(self, mapped: Array) -> Array:
         return self.framed_force(mapped, mapped.shape)
@@ -168,7 +183,7 @@ class SquareSplit(Split):
     def framed_force(self, mapped: Array, shape: Shape) -> Array:
         force, width = np.empty(shape, mapped.dtype), mapped.shape[-1]
         *state, out = (_as_lines(each) for each in (mapped, self.copy, self.multiplier, force))
-        arguments = *state, self._weights, mapped.dtype.type(self.penalty), out
+        arguments = *state, *self._terms, mapped.dtype.type(self.penalty), out
         self.motion = Motion(*totals(spread(_scale, mapped.size // width, width, *arguments)))
         return zeroed_beyond(force, mapped.shape)
 

@@ -75,10 +75,10 @@ def data_split(problem: Problem, start: Array, stiffness: float) -> Split | None
 
     residual = operator.forward(start) - problem.data
     weights = 1.0 if problem.weights is None else np.broadcast_to(problem.weights, residual.shape)
+    if fidelity == Lp(2) and np.isrealobj(residual):
+        return SquareSplit(operator, residual, penalty, weights, problem.censored)
     if problem.censored is not None:
         return _one_sided_split(problem, problem.censored, residual, penalty, weights)
-    if fidelity == Lp(2) and np.isrealobj(residual):
-        return SquareSplit(operator, residual, penalty, weights)
     if isinstance(fidelity, Lp) and _shrinks(fidelity.potential) and np.isrealobj(residual):
         smoothing = FIRST_SMOOTHING * contrast
         return ShrinkSplit(operator, residual, penalty, fidelity.potential, weights, smoothing, 1)
@@ -96,11 +96,8 @@ def _one_sided_split(
     fidelity, data, places = problem.fidelity, problem.data, np.flatnonzero(censored)
 
     def prox(point: Array, step: float) -> Array:
-        if fidelity == Lp(2):
-            moved = point / (1 + step * weights)
-        else:
-            moved = fidelity.prox(point + data, data, step * weights) - data
-        # Either map moves a residual towards 0, so the greater of the two is the one to keep.
+        moved = fidelity.prox(point + data, data, step * weights) - data
+        # The map moves a residual towards 0, so the greater of the two is the one to keep.
         moved.put(places, np.maximum(moved.take(places), point.take(places)))
         return moved
 

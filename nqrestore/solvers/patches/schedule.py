@@ -14,28 +14,31 @@ from itertools import islice
 
 import numpy as np
 
-from nqrestore.energy.fidelities import Lp, Poisson
+from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.lq_nonlocal import Level, NonlocalRegularizer, step_for, threshold_of
 from nqrestore.energy.potentials import Lq, Potential
 from nqrestore.energy.problem import Energy, Problem, Regularizer
-from nqrestore.kernels.arrays import Array, add_scaled, norm
+from nqrestore.kernels.arrays import Array
 from nqrestore.operators.base import Identity
 from nqrestore.operators.blur import Convolution
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.admm import graduated
-from nqrestore.solvers.admm.image_steps import image_step
-from nqrestore.solvers.admm.splits import Split
-from nqrestore.solvers.admm.splitting import data_split, regularizer_split
+from nqrestore.solvers.patches.tethered import TetheredAdmm, WeightedMean, curvature, is_blurred
 from nqrestore.solvers.registry import AdmmParameters
 from nqrestore.solvers.step import Step
 
-# ADMM's iterations at each penalty of the data's split, between one shrinkage and the next.
-_FIT_ITERATIONS = 3
 # The share of the full step that a stage takes. What one stage removes the next does not restore,
 # so full steps give an image that suits the energy of a weight two to three times as large.
 _DAMPING = 0.4
-# A margin of a sixth of the image gets the pilot's full length. Fitted on two of Levin's scenes.
-_MARGIN_WEIGHT = 6
+# These were fitted on four of scikit-image's photographs and two of Levin's scenes. With this
+# share of the image unseen, a deconvolution gets its full effort.
+_MUCH_UNSEEN = 1 / 7
+# A stage's iterations at the least effort and the most.
+_STEADY_ITERATIONS = (2, 10)
+# The pilot's iterations, and the share of its weight, at the least effort.
+_BRIEF_PILOT, _PILOT_SHARE = 13, 0.35
+# The first threshold over the contrast, and the last over the level, with a pilot and a pyramid.
+_DEBLURRING = (0.2, 1.8)
 # Each stage's threshold in denoising, over the level that `weight_for` takes.
 _DENOISING = (2.0, 1.36, 0.95, 0.62, 0.33)
 _PYRAMID_DENOISING = (2.0, 1.2, 0.7, 0.35)
@@ -47,9 +50,12 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
     rest = replace(problem, regularizers=tuple(other for other in terms if other is not term))
     level = threshold_of(term.potential, _DAMPING * term.weight / _stiffness(problem))
     penalties = _penalties(problem, term, level, parameters)
+    # Stored runs have one scale, and keep the steps that gave their pictures.
+    effort = _unseen_effort(problem) if term.scales > 1 else None
     if _needs_pilot(problem):
-        start = _pilot(problem, start, level, brief=term.scales > 1)
-    fit = _Fit(rest, start)
+        start = _pilot(problem, start, level, effort, parameters.max_iterations)
+    steady = None if effort is None else round(np.interp(effort, (0, 1), _STEADY_ITERATIONS))
+    fit = WeightedMean(rest) if WeightedMean.suits(rest) else TetheredAdmm(rest, start, steady)
 
     def energy(image: Array, groups: list[Level], value: float | None) -> Energy:
         fidelity, others = rest.energy(image)
@@ -72,16 +78,7 @@ def weight_for(problem: Problem, potential: Potential, level: float) -> float:
 
 
 def _stiffness(problem: Problem) -> float:
-    return problem.gain * _curvature(problem)
-
-
-def _curvature(problem: Problem) -> float:
-    """That of the parabola which stands for the fidelity at a typical misfit."""
-    fidelity = problem.fidelity
-    if isinstance(fidelity, Poisson):
-        return 1 / max(float(np.mean(problem.data)) - fidelity.offset, 1e-3)
-    assert isinstance(fidelity, Lp)
-    return float((0.03 * problem.contrast) ** (fidelity.p - 2))
+    return problem.gain * curvature(problem)
 
 
 def sees_every_pixel(problem: Problem) -> bool:
@@ -92,11 +89,6 @@ def sees_every_pixel(problem: Problem) -> bool:
 
 def _has_outliers(problem: Problem) -> bool:
     return isinstance(problem.fidelity, Lp) and problem.fidelity.p < 2
-
-
-def _is_blurred(problem: Problem) -> bool:
-    """Whether the data sees some frequencies better than others."""
-    return np.ndim(problem.operator.spectrum(problem.operator.basis()).values) > 0
 
 
 def _penalties(
@@ -110,7 +102,8 @@ def _penalties(
     else:
         # What the data leaves open is filled in only while the threshold exceeds its error.
         stages = 8 if _needs_pilot(problem) else 14
-        course = [max(2.1 * level, 0.15 * contrast), max(1.5 * level, 0.005 * contrast)]
+        first, last = _DEBLURRING if term.scales > 1 and is_blurred(problem) else (0.15, 1.5)
+        course = [max(2.1 * level, first * contrast), max(last * level, 0.005 * contrast)]
     stages = stages if parameters.stages == "auto" else parameters.stages
     if parameters.penalty != "auto":
         return [parameters.penalty] * (stages + 1)
@@ -121,62 +114,34 @@ def _penalties(
 
 
 def _needs_pilot(problem: Problem) -> bool:
-    return _is_blurred(problem) or _has_outliers(problem)
+    return is_blurred(problem) or _has_outliers(problem)
 
 
-def _pilot(problem: Problem, start: Array, level: float, *, brief: bool) -> Array:
+def _unseen_effort(problem: Problem) -> float | None:
+    """From 0 to 1, as more of a deconvolution's pixels are outside the frame, missing or clipped.
+
+    The others settle almost at once. None for any other problem.
+    """
+    if not isinstance(problem.operator, Convolution) or problem.fidelity != Lp(2):
+        return None
+    seen = problem.data.size * (1 if problem.weights is None else np.mean(problem.weights > 0))
+    seen -= 0 if problem.censored is None else np.count_nonzero(problem.censored)
+    return min(float(1 - seen / math.prod(problem.operator.image_shape)) / _MUCH_UNSEEN, 1)
+
+
+def _pilot(problem: Problem, start: Array, level: float, effort: float | None, limit: int) -> Array:
     """A smooth TV solution. Ringing along a border has a low rank, so the groups would keep it."""
-    weight = _stiffness(problem) * max(level / 4, 0.004 * problem.contrast)
-    tv = Regularizer(weight, Lq(1), Gradient(start.shape))
-    iterations = 30 if brief else 40
+    weight, iterations = _stiffness(problem) * max(level / 4, 0.004 * problem.contrast), 40
     if isinstance(problem.operator, Convolution):
         # The wider the margin outside the frame, the more slowly it settles.
-        extra = min(8 * int(np.subtract(start.shape, problem.data.shape).max()), 260)
-        # It is worth waiting for as far as it is a large part of the image.
-        outside = 1 - problem.data.size / start.size
-        iterations += round(extra * min(_MARGIN_WEIGHT * outside, 1)) if brief else extra
+        iterations += min(8 * int(np.subtract(start.shape, problem.data.shape).max()), 260)
+    if effort is not None:
+        # A low weight leaves the stages more detail; a high one settles what is unseen sooner.
+        weight *= _PILOT_SHARE ** (1 - effort)
+        iterations = round(_BRIEF_PILOT * (iterations / _BRIEF_PILOT) ** effort)
+        # A trial has a low limit.
+        iterations = min(iterations, math.ceil(0.3 * limit))
+    tv = Regularizer(weight, Lq(1), Gradient(start.shape))
     steps = graduated.solve(replace(problem, regularizers=(tv,)), start, AdmmParameters())
     *_, last = islice(steps, iterations)
     return last.image
-
-
-class _Tether(Split):
-    """penalty * |u - copy|^2 / 2, for a copy that stays put."""
-
-    def advance(self, mapped: Array) -> Array:
-        return np.asarray(self.penalty * (self.copy - mapped))
-
-
-class _Fit:
-    """ADMM on a problem tethered to a copy. Its multipliers carry over from stage to stage."""
-
-    def __init__(self, problem: Problem, start: Array) -> None:
-        self._problem, self._image = problem, start.copy()
-        self._tether = _Tether(Identity(start.shape), start, 1.0)
-        others = [regularizer_split(t, start, problem.contrast) for t in problem.regularizers]
-        self._splits = [self._tether, *others]
-        self._data = data_split(problem, start, 1.0)
-        self._step = image_step(problem, self._data, self._splits)
-        self._gain, self._is_blurred = problem.gain, _is_blurred(problem)
-        self._curvature = _curvature(problem)
-
-    def near(self, copy: Array, penalty: float) -> Array:
-        """The image within the bounds that balances the problem's terms against the tether."""
-        problem, image, splits = self._problem, self._image, self._splits
-        self._tether.copy, self._tether.penalty = copy, penalty
-        # A soft split of the data frees the pixels that it does not see, and a stiff one restores
-        # the frequencies that it barely sees. No one penalty does both, so each has its turn.
-        softest = sum(split.penalty for split in splits) / self._gain
-        stiffest = 3 * math.sqrt(softest * self._curvature) if self._is_blurred else softest
-        for data_penalty in np.geomspace(softest, stiffest, 4):
-            if self._data:
-                self._data.set_penalty(min(float(data_penalty), self._curvature))
-            self._step.refresh(image)
-            for _ in range(_FIT_ITERATIONS):
-                move = self._step(image, np.asarray(sum(split.pull(image) for split in splits)))
-                add_scaled(image, 1, move)
-            if not self._data and norm(move) <= 1e-3 * norm(image - copy):
-                break
-        for split in splits:
-            split.graduate(0.03 * problem.contrast)
-        return problem.clip(image).copy()
