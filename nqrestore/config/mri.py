@@ -73,6 +73,9 @@ class FourierSettings(Section):
     calibration_size: Annotated[int, Field(ge=6, le=128)] | Auto = "auto"
     #: The most frames or echoes that are solved together. With a stated weight, `auto` is 1.
     joint_frames: Count | Auto = "auto"
+    #: Along a trajectory, estimate one set of maps from all cardiac phases, as from all
+    #: repetitions. With a stated weight, `auto` is false.
+    pool_phases: bool | Auto = "auto"
     #: The share of the residual that is put back after a sliding DCT, which keeps the measured
     #: texture. With a stated weight or regularizer, `auto` is 0.
     data_consistency: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"

@@ -15,7 +15,7 @@ from nqrestore.modalities.mri.calibration.region import (
     measured_points,
     suited_side,
 )
-from nqrestore.modalities.mri.calibration.scans import POOLED, Centres
+from nqrestore.modalities.mri.calibration.scans import Centres
 from nqrestore.modalities.mri.encoding import Frame, Sampling, blank_frame, coil_mixing, encode
 from nqrestore.modalities.mri.scan import Scan
 
@@ -31,15 +31,18 @@ class Imaging:
         samples, frequencies = kspace[:, sampling.measured], sampling.frequencies()
         radii = np.linalg.norm(frequencies, axis=1)
         self.receiver = find_receiver(samples, radii, scan.noise, settings.virtual_coils)
+        self.pools_phases = automatic if settings.pool_phases == "auto" else settings.pool_phases
+        # Frames in time have few spokes each, so they are taken together.
+        pooled_axes = "tp" if self.pools_phases else "t"
         #: The side of the calibration region.
         self.side = USUAL_SIDE if settings.calibration_size == "auto" else settings.calibration_size
         if settings.calibration_size == "auto" and automatic and scan.coils > 1 and not scan.maps:
             to_cells = np.divide(scan.grid, 2 * np.pi)
             self.side = suited_side(samples, frequencies * to_cells, self.receiver.noise_level)
             if scan.trajectory is not None:
-                pooled = [*map(scan.trajectory_of, scan.across(scan.brightest, POOLED))]
+                pooled = [*map(scan.trajectory_of, scan.across(scan.brightest, pooled_axes))]
                 self.side = covered_side(np.stack(pooled) * to_cells, self.side)
-        self._centres = Centres(scan, self.side)
+        self._centres = Centres(scan, self.side, pooled_axes)
 
     def shows_folding(self) -> bool:
         """Whether the calibration data of any slice needs a second set of maps."""

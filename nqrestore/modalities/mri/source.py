@@ -123,6 +123,7 @@ class KspaceSource(Source):
             calibration_size=self._imaging.side,
             map_sets=sets,
             joint_frames=together,
+            pool_phases=self._imaging.pools_phases,
             data_consistency=share,
         )
         self.config = self.config.but(degradation=self._settings)

@@ -20,16 +20,15 @@ from nqrestore.modalities.mri.calibration.region import (
 from nqrestore.modalities.mri.operators.fourier import resize_centred
 from nqrestore.modalities.mri.scan import Frames, Scan
 
-#: Frames in time have few spokes each, so along these axes they are taken together.
-POOLED = "tp"
 _SLICES_KEPT = 64
 
 
 class Centres:
     """What the frames of a slice share is worked out once for them all."""
 
-    def __init__(self, scan: Scan, side: int = USUAL_SIDE) -> None:
-        self._scan, self._side = scan, side
+    def __init__(self, scan: Scan, side: int = USUAL_SIDE, pooled_axes: str = "") -> None:
+        """Along a trajectory, the images along the `pooled_axes` share their maps."""
+        self._scan, self._side, self._pooled_axes = scan, side, pooled_axes
         self._sources = [each for each in (scan.calibration, scan.kspace) if each is not None]
         self._pooled = lru_cache(_SLICES_KEPT)(self._pool)
         self._fitted = lru_cache(_SLICES_KEPT)(self._fit)
@@ -38,7 +37,7 @@ class Centres:
     def find(self, frame: Shape, mixing: Array) -> Array:
         """The calibration region as (virtual coil, *region)."""
         if self._scan.trajectory is not None:
-            return mix(mixing, self._fitted(tuple(self._scan.across(frame, POOLED))))
+            return mix(mixing, self._fitted(tuple(self._scan.across(frame, self._pooled_axes))))
         if (centre := self.measured(frame)) is not None:
             return mix(mixing, centre)
         same = self._same_slice(frame)
