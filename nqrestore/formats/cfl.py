@@ -12,6 +12,7 @@ from nqrestore.kernels.arrays import Array, Shape
 
 DIMENSIONS = 16
 _VALUE = np.dtype("<c8")
+_CHUNK = 1 << 16
 _SIZES_FOLLOW = "# Dimensions"
 
 
@@ -19,6 +20,13 @@ def read_cfl(path: Path) -> Array:
     """The array without its axes of length 1; real if no value has an imaginary part."""
     array = np.atleast_1d(read_all_dimensions(path).squeeze())
     return np.ascontiguousarray(array if array.imag.any() else array.real)
+
+
+def has_imaginary_part(path: Path) -> bool:
+    """Whether `read_cfl` would give a complex array, found without holding it."""
+    count = read_all_dimensions(path, mapped=True).size
+    with path.with_suffix(".cfl").open("rb") as file:
+        return any(np.fromfile(file, _VALUE, _CHUNK).imag.any() for _ in range(0, count, _CHUNK))
 
 
 def read_all_dimensions(path: Path, *, mapped: bool = False) -> Array:

@@ -9,9 +9,11 @@ from nqrestore.formats.description import describe_container
 from nqrestore.formats.limits import describe_shape
 from nqrestore.formats.names import split_name
 from nqrestore.formats.registry import list_members
+from nqrestore.modalities.budget import INTERPRETER_BYTES
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.mri.calibration.scans import Centres
 from nqrestore.modalities.mri.loading import load_scan
+from nqrestore.modalities.mri.readers.assembly import MissingTrajectoryError
 from nqrestore.modalities.mri.readers.reading import holds_kspace
 from nqrestore.modalities.mri.readers.siemens import is_siemens
 from nqrestore.modalities.mri.scan import Scan
@@ -24,12 +26,12 @@ def describe(name: str, axes: str | None = None) -> dict[str, str] | None:
     facts = {"format": "Siemens raw data"} if siemens else describe_container(name)
     try:
         kspace = describe_mri(name, axes)
+    except MissingTrajectoryError as error:
+        return facts | {"command": "nqrestore mri", "as k-space": str(error)}
     except InputError as error:
         if siemens or (facts["format"] == "HDF5" and not list_members(split_name(name)[0])):
-            if "--trajectory" not in str(error):
-                raise
-            facts["command"] = "nqrestore mri"
-        # Complex values may as well be a picture, or k-space that still needs its trajectory.
+            raise
+        # Complex values may as well be a picture.
         return facts | {"as k-space": str(error)}
     return kspace and facts | kspace | {"command": "nqrestore mri"}
 
@@ -38,7 +40,9 @@ def describe_mri(name: str | Path, axes: str | None = None) -> dict[str, str] | 
     """How `nqrestore mri` would read a file, by label; None if it is not k-space."""
     if not holds_kspace(name):
         return None
-    scan, _ = load_scan(Config(input=str(name), axes=axes), FourierSettings(), Inputs())
+    # One pass over the scan is enough, so none of it need stay in memory.
+    config = Config(input=str(name), axes=axes, max_memory=int(INTERPRETER_BYTES))
+    scan, _ = load_scan(config, FourierSettings(), Inputs())
     series = zip(scan.series, scan.series_shape, strict=True)
     counts = ", ".join(f"{size} {_SERIES.get(axis, f'along {axis}')}" for axis, size in series)
     lines = {"k-space": f"{describe_shape(scan.points)} ({scan.title})", "coils": str(scan.coils)}

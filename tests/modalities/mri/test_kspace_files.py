@@ -8,7 +8,7 @@ from scipy.io import savemat
 import nqrestore
 from nqrestore.errors import InputError, InputWarning
 from nqrestore.formats.cfl import read_all_dimensions, write_cfl
-from nqrestore.modalities.mri.description import describe_mri
+from nqrestore.modalities.mri.description import describe, describe_mri
 from tests.modalities.mri.scans import (
     along,
     coil_kspace,
@@ -174,3 +174,7 @@ def test_description(tmp_path):
     assert "90.9%" in described["sampling"]
     np.save(tmp_path / "picture.npy", IMAGE)
     assert describe_mri(tmp_path / "picture.npy") is None
+    path = write_ismrmrd(tmp_path / "r.h5", PLAIN.replace("cartesian", "radial"), lines(KSPACE))
+    described = describe(str(path))
+    assert described["command"] == "nqrestore mri"
+    assert "Give --trajectory" in described["as k-space"]

@@ -1,6 +1,7 @@
 """Folded objects, series, spirals of unknown size, and scans that do not fit in memory."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from nqrestore.errors import InputError, InputWarning, collected_warnings
 from nqrestore.formats.cfl import read_cfl, write_cfl
 from nqrestore.kernels.arrays import dot
 from nqrestore.modalities.mri import memory, patterns
+from nqrestore.modalities.mri.description import describe
 from nqrestore.modalities.mri.operators.fourier import CartesianFourier
 from nqrestore.modalities.mri.operators.frames import JointEncoding
 from nqrestore.operators.frame_difference import FrameDifference
@@ -25,6 +27,7 @@ from tests.modalities.mri.scans import (
     header,
     lines,
     lopsided,
+    radial,
     to_kspace,
     write_ismrmrd,
 )
@@ -140,6 +143,20 @@ def test_a_spiral_gets_its_size_from_the_object_and_its_unit_from_its_steps():
         direct(complex_noise(samples.shape, 1), trajectory=trajectory)
 
 
+def test_phases_share_their_maps_unless_the_weight_is_stated():
+    spokes = radial(24, 24).reshape(12, 2, 48, 2).swapaxes(0, 1)
+    coils = coil_maps((24, 24)) * lopsided((24, 24))
+    samples = np.stack([along(each, coils) for each in spokes])
+    run = partial(direct, trajectory=spokes, size=24, calibration_size=20)
+    repetitions = run(samples, axes="tcyx")
+    np.testing.assert_array_equal(run(samples, axes="pcyx"), repetitions)
+    pooled = run(samples, axes="pcyx", weight=0.01, pool_phases=True)
+    np.testing.assert_array_equal(pooled, repetitions)
+    apart = run(samples, axes="pcyx", weight=0.01)
+    np.testing.assert_allclose(apart[0], run(samples[0], trajectory=spokes[0]), atol=1e-4)
+    assert error(apart, pooled) > 0.01
+
+
 def test_a_strong_phase_widens_the_calibration_region():
     y, x = np.indices((80, 80)) - 40
     image = lopsided((80, 80))
@@ -166,6 +183,8 @@ def test_a_scan_is_never_whole_in_memory(tmp_path, monkeypatch, name):
     try:
         with pytest.warns(InputWarning, match="over the budget"):
             result = direct(path, axes=axes, max_memory="10MB", **settings)
+        if not axes:
+            assert describe(str(path))["series"] == "24 slices"
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -17,6 +17,10 @@ from nqrestore.modalities.mri.scan import Noise, Scan
 _ON_GRID = ("cartesian", "epi")
 
 
+class MissingTrajectoryError(InputError):
+    """The file is sound, but does not say where its samples lie."""
+
+
 def assemble(title: str, readouts: Readouts, headers: list[Header], has_trajectory: bool) -> Scan:
     """Averages are merged, and the other counters give separate images."""
     path, header = readouts.path, headers[0]
@@ -63,11 +67,11 @@ def _check_cartesian(imaging: Readouts, header: Header) -> None:
     if header.trajectory == "other":
         warn(f"{path} is not Cartesian, but stores no trajectory. It is read as Cartesian.")
     elif header.trajectory not in _ON_GRID:
-        raise InputError(
+        raise MissingTrajectoryError(
             f"{path} is a {header.trajectory} scan that stores no trajectory. Give --trajectory."
         )
     if header.encoded.matrix[1] > 1 < len(imaging) and not np.ptp(imaging["line"]):
-        raise InputError(
+        raise MissingTrajectoryError(
             f"All the readouts of {path} have one line number, so nothing says where they belong. "
             "Give --trajectory, or label the lines in the sequence."
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nqrestore.errors import InputError, warn
+from nqrestore.formats.cfl import has_imaginary_part
 from nqrestore.formats.hdf5 import open_hdf5
 from nqrestore.formats.limits import decoding, describe_shape
 from nqrestore.formats.names import split_name
@@ -56,10 +57,13 @@ def holds_kspace(name: str | Path) -> bool:
         with decoding(path, found.title), open_hdf5(path) as file:
             if member is None and (find_ismrmrd(file) or is_fastmri(file)):
                 return True
+    if found.module == "cfl":
+        with decoding(path, found.title):
+            return has_imaginary_part(path)
     if found.container and member is None:
         member = _kspace_member(path)
         return member is not None and np.iscomplexobj(read_array(f"{path}:{member}"))
-    return found.module in ("cfl", "npy", "npz", "mat", "hdf5") and np.iscomplexobj(view_of(name)())
+    return found.module in ("npy", "npz", "mat", "hdf5") and np.iscomplexobj(view_of(name)())
 
 
 def _read_described(source: Origin, axes: str | None, along_trajectory: bool) -> Scan | None:
