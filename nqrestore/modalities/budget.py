@@ -10,7 +10,7 @@ from nqrestore.energy.settings import LocalTerm, Term, WaveletTerm
 INTERPRETER_BYTES = 350e6
 
 # The solver's bytes for each value, in single precision: a base, and more for each band of a
-# regularizer. tests/robustness/test_tiles.py holds them against what the solver allocates.
+# regularizer. The tests of tiles hold them against what the solver allocates.
 _BASE_BYTES = 90
 _BAND_BYTES = 26
 _PATCH_BANDS = 6
@@ -36,17 +36,21 @@ def default_budget() -> int:
 
 def working_bytes(config: Config, dimensions: int) -> int:
     """An upper estimate of the solver's memory for each value of the image."""
-    bands = sum(_bands(term, dimensions) for term in config.terms)
+    bands = sum(band_count(term, dimensions) for term in config.terms)
     single = _BASE_BYTES + _BAND_BYTES * bands
     if config.algorithm.kind not in ("auto", "admm", "primal-dual", "direct"):
         return _NEWTON_FACTOR * single
     return 2 * single if config.precision == "float64" else single
 
 
-def _bands(term: Term, dimensions: int) -> int:
+def band_count(term: Term, dimensions: int) -> int:
     """How many arrays of the image's size a regularizer's transform makes, at most."""
     if not isinstance(term, LocalTerm):
         return 1 if isinstance(term, WaveletTerm) else _PATCH_BANDS
-    if term.transform == "sliding-dct":
-        return int(term.window**dimensions)
-    return math.comb(dimensions + 1, 2) if term.transform == "second-difference" else dimensions
+    by_transform = {
+        "sliding-dct": term.window**dimensions,
+        "frame-dct": term.window ** (dimensions - 1),
+        "neighbours": 3**dimensions // 2,
+        "second-difference": math.comb(dimensions + 1, 2),
+    }
+    return int(by_transform.get(term.transform, dimensions))
