@@ -59,7 +59,10 @@ def _widened(samples: Array, page: Any) -> Array:
 
 
 def _unassociated(samples: Array, alpha: Array, colours: int) -> Array:
-    """Colours that were stored times their opacity, divided by it again."""
+    """Colours that were stored times their opacity, divided by it again.
+
+    Integers are rounded down, so that they equal those which Pillow reads.
+    """
     share = np.where(alpha > 0, alpha, opaque(alpha))[..., None]
     values = samples[..., :colours] * np.float64(opaque(alpha)) / share
     whole = samples.copy()

@@ -1,5 +1,6 @@
 """The files of cameras and microscopes, each against its own library."""
 
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -11,7 +12,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from nqrestore.errors import InputError, InputWarning
+from nqrestore.errors import InputError, InputWarning, collected_warnings
 from nqrestore.formats.limits import EXTRAS
 from nqrestore.formats.meaning import Optics
 from nqrestore.formats.picture import Picture
@@ -127,6 +128,34 @@ def test_jpeg_xl_and_2000_lose_nothing(tmp_path, suffix, dtype, axes):
     picture = read_picture((tmp_path / f"out{suffix}").rename(tmp_path / "unnamed"))
     assert_is(picture, pixels, axes, {})
     np.testing.assert_array_equal(picture.alpha, samples[..., 3])
+    assert "unread" not in picture.headers
+
+
+@pytest.mark.skipif(not shutil.which("cjxl"), reason="needs libjxl's cjxl")
+@pytest.mark.parametrize(
+    ("option", "lost"),
+    [
+        ("color_space=RGB_D65_SRG_Rel_SRG", False),
+        ("color_space=RGB_D65_DCI_Rel_SRG", True),
+        ("color_space=RGB_D65_SRG_Rel_PeQ", True),
+        ("icc_pathname=profile.icc", True),
+    ],
+)
+def test_a_jpeg_xl_profile_is_named_as_lost(tmp_path, option, lost):
+    (tmp_path / "in.ppm").write_bytes(b"P6 18 12 65535\n" + RGB.repeat(2).tobytes())
+    (tmp_path / "profile.icc").write_bytes(imagecodecs.cms_profile("adobergb"))
+    command = ["cjxl", "in.ppm", "in.jxl", "-d", "0", "-x", option]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    picture = read_picture(tmp_path / "in.jxl")
+    assert picture.transfer == (None if lost else "srgb")
+    with collected_warnings() as messages:
+        write_picture(tmp_path / "out.png", picture)
+    assert ["colour profile" in each for each in messages] == [True] * lost
+
+
+def test_deep_jpeg_xl_cannot_be_labelled_srgb(tmp_path):
+    with pytest.warns(InputWarning, match="sRGB curve"):
+        write_picture(tmp_path / "out.jxl", Picture(RGB * np.uint16(257), "yxc", transfer="srgb"))
 
 
 def test_jpeg_xl_is_measured_before_it_is_decoded(tmp_path, monkeypatch):
