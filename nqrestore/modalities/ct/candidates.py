@@ -2,7 +2,7 @@
 
 The weight follows from how rough the sinogram is: noise, and detail too fine for the pixels, both
 reach a pixel through every view. Held-out views would ask for two to four times too little, since
-they reward detail that fits the rays but not the pixels. They get the last word only where
+they reward detail that fits the rays but not the pixels. They decide only where
 pixels explain the data, as they do a sinogram that was computed from an image.
 """
 
@@ -35,12 +35,12 @@ from nqrestore.tuning.weights import like_tv, stiffness
 
 _PILOT_SIDE, _PILOT_VIEWS = 224, 48
 # The share of a pilot's variation that lies in its steps, from which the object counts as flat.
-_FLAT = 0.75
+_FLAT_SHARE = 0.75
 # The noise in a pixel, over the contrast, from which a concave potential places edges better.
-_NOISY = 0.08
-_MILD, _STRONG = 2.0, 20.0
+_NOISY_SHARE = 0.08
+_MILD_CONCAVITY, _STRONG_CONCAVITY = 2.0, 20.0
 # The held-out error must fall this many times for the rule to be overruled.
-_OVERWHELMING = 2.5
+_DECISIVE_RATIO = 2.5
 # Held-out views are tried on any image up to this size, and beyond it on nearly noise-free data.
 _CHEAP_PIXELS = 270**2
 # Measured data is no better served by a closer solve.
@@ -49,7 +49,7 @@ _TOLERANCE = 4e-4
 # solve would add.
 _NEWTON_TOLERANCE, _LOOSE_TOLERANCE = 1.5e-4, 1e-3
 # Below this share of the rule's weight, the object is no longer mostly flat.
-_TEXTURED = 0.8
+_TEXTURED_SHARE = 0.8
 
 
 class HeldOutViews:
@@ -92,19 +92,19 @@ class SinogramTuner(Tuner[Observation]):
                 replace(recipe, terms=(term,)).stopping(tolerance=_LOOSE_TOLERANCE),
                 "from the sinogram's noise",
             )
-        choice = choose_for_sinogram(observation, recipe, goal)
+        tolerance = _LOOSE_TOLERANCE if self._coupling else _NEWTON_TOLERANCE
+        choice = choose_for_sinogram(observation, recipe, goal, tolerance)
         if not self._coupling:
             return choice
         # The steps between rows take over a part of the smoothing.
         factor = 1 / math.sqrt(1 + self._coupling**2)
         which = recipe.open_weights if len(recipe.terms) > 1 else None
-        joined = choice.recipe.times(factor, which)
-        if joined.parameters.tolerance == _NEWTON_TOLERANCE != recipe.parameters.tolerance:
-            joined = replace(joined, parameters=joined.parameters.but(tolerance=_LOOSE_TOLERANCE))
-        return Choice(joined, f"{choice.reason}; rows are joined")
+        return Choice(choice.recipe.times(factor, which), f"{choice.reason}; rows are joined")
 
 
-def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) -> Choice:
+def choose_for_sinogram(
+    observation: Observation, recipe: Recipe, goal: Goal, newton_tolerance: float
+) -> Choice:
     operator, data, noise = observation.operator, observation.data, recipe.noise_level
     assert isinstance(operator, Radon)
     # What the object adds to the open beam's noise stays when the user states another sigma.
@@ -117,50 +117,48 @@ def choose_for_sinogram(observation: Observation, recipe: Recipe, goal: Goal) ->
         weight *= stiffness(observation, replace(recipe, sigma=level * recipe.scale))
         return like_tv(replace(recipe, terms=terms), weight, span)
 
-    usual = bold = recipe.terms
-    flat, why = _step_share(operator, data, recipe) >= _FLAT, "from the sinogram's noise"
+    usual = sharpest = recipe.terms
+    flat, why = _step_share(operator, data, recipe) >= _FLAT_SHARE, "from the sinogram's noise"
     pixel_noise, is_open = roughness / (math.sqrt(len(data)) * span), isinstance(usual[0], AutoTerm)
     if is_open:
-        usual = bold = (TvTerm(),)
-        concave = replace(recipe, terms=(_logarithm(_MILD, span),))
+        usual = sharpest = (TvTerm(),)
+        concave = replace(recipe, terms=(_logarithm(_MILD_CONCAVITY, span),))
         if flat and concave.admits():
-            bold = (_logarithm(_STRONG, span),)
-            if pixel_noise > _NOISY or has_missing_wedge(operator.geometry):
+            sharpest = (_logarithm(_STRONG_CONCAVITY, span),)
+            if pixel_noise > _NOISY_SHARE or has_missing_wedge(operator.geometry):
                 usual, why = concave.terms, "mostly flat regions, whose edges the data leaves open"
+
+    rule_applies, is_fourier = all(map(_penalises_steps, usual)), isinstance(operator, FourierRadon)
+    complete = not has_missing_wedge(operator.geometry)
+    if rule_applies and is_fourier and complete and min(operator.grid.shape) >= _PILOT_SIDE:
+        factor = texture_factor(observation, operator, rule_weight(data, roughness), pixel_noise)
+        if factor < _TEXTURED_SHARE:
+            usual, why = (TvTerm(),) if is_open else usual, "the object has fine texture"
+        return Choice(weighted(usual, roughness * factor).stopping(tolerance=newton_tolerance), why)
+
     # Texture takes less smoothing than flat regions do, unless noise has drowned it.
     factor = 1 if flat else float(np.clip(2.4 * math.sqrt(pixel_noise), 0.55, 1))
     ruled = weighted(usual, roughness * factor)
-
+    by_rule = Choice(ruled.stopping(tolerance=_TOLERANCE), why)
     cheap = math.prod(operator.image_shape) <= _CHEAP_PIXELS
-    covered = all(map(_penalises_steps, usual))
-    if covered and isinstance(operator, FourierRadon):
-        if not has_missing_wedge(operator.geometry) and min(operator.grid.shape) >= _PILOT_SIDE:
-            factor = texture_factor(
-                observation, operator, rule_weight(data, roughness), pixel_noise
-            )
-            if factor < _TEXTURED:
-                usual, why = (TvTerm(),) if is_open else usual, "the object has fine texture"
-            return Choice(
-                weighted(usual, roughness * factor).stopping(tolerance=_NEWTON_TOLERANCE), why
-            )
-        return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
-    if len(data) < 6 or (covered and not cheap and noise >= roughness / 8):
-        return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
+    too_costly = is_fourier or (not cheap and noise >= roughness / 8)
+    if len(data) < 6 or (rule_applies and too_costly):
+        return by_rule
     risk = HeldOutViews(observation, operator, noise)
-    if not covered:
+    if not rule_applies:
         tuned = tune(risk, recipe, ruled, reach=6).recipe.times(2, recipe.open_weights)
         return Choice(tuned.stopping(tolerance=_TOLERANCE), "from held-out views")
 
-    hopeful = weighted(bold, max(noise / 2, roughness / 12))
-    drawn = _OVERWHELMING * risk(hopeful) < risk(ruled)
-    if flat and not goal.fast and (drawn or cheap):
+    low_weight = weighted(sharpest, max(noise / 2, roughness / 12))
+    from_pixels = _DECISIVE_RATIO * risk(low_weight) < risk(ruled)
+    if flat and not goal.fast and (from_pixels or cheap):
         if cartoon := try_cartoon(observation, recipe):
             return cartoon
-        if not (drawn or is_open):
-            drawn = try_cartoon(observation, replace(recipe, terms=(AutoTerm(),))) is not None
-    if not drawn:
-        return Choice(ruled.stopping(tolerance=_TOLERANCE), why)
-    tuned = tune(risk, replace(recipe, terms=bold), hopeful, reach=6).recipe
+        if not (from_pixels or is_open):
+            from_pixels = try_cartoon(observation, replace(recipe, terms=(AutoTerm(),))) is not None
+    if not from_pixels:
+        return by_rule
+    tuned = tune(risk, replace(recipe, terms=sharpest), low_weight, reach=6).recipe
     return Choice(tuned, "pixels explain the data closely; from held-out views")
 
 

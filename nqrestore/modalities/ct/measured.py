@@ -22,7 +22,7 @@ from nqrestore.modalities.ct.geometry import pixel_at_axis
 from nqrestore.modalities.ct.joining import is_automatic
 from nqrestore.modalities.ct.limited.priors import choose_priors
 from nqrestore.modalities.ct.observe import Scanner, margin_for_object, projector_for
-from nqrestore.modalities.ct.operators.coverage import has_missing_wedge, is_full_turn
+from nqrestore.modalities.ct.operators.coverage import OFFSET_AXIS, has_missing_wedge, is_full_turn
 from nqrestore.modalities.ct.operators.fourier import suits_fourier
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.presets import PRESETS
@@ -35,8 +35,6 @@ from nqrestore.solvers.observation import Observation
 # A sinogram with no noise may have been computed from pixels, which tracing rays explains more
 # closely. Beyond this side that takes too long.
 _LARGEST_TRACED = 768
-# An axis this share of the detector from its middle was put there to widen the field of view.
-_OFFSET_AXIS = 0.08
 # With fewer views, the lower bound removes more streaks than it clips detail.
 _MANY_VIEWS = 150
 
@@ -69,7 +67,7 @@ class ScanSource(Slices):
         if scan.size or not is_full_turn(np.asarray(scan.angles)[self._views]):
             return size
         positions = self._survey.geometry.positions
-        is_offset = abs(positions.mean()) > _OFFSET_AXIS * detectors
+        is_offset = abs(positions.mean()) > OFFSET_AXIS * detectors
         if is_offset and Shadow(self._survey.mean).cut[1 - self._survey.geometry.farther_end]:
             return detectors + 2 * round(abs(float(positions.mean())))
         return size

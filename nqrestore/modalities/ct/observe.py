@@ -13,6 +13,7 @@ from nqrestore.modalities.ct.calibration.axis import bin_detectors
 from nqrestore.modalities.ct.calibration.counts import fill_dead
 from nqrestore.modalities.ct.calibration.shadow import Shadow, noise_level
 from nqrestore.modalities.ct.operators.backprojection import Backprojection
+from nqrestore.modalities.ct.operators.coverage import OVERHANG
 from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon
@@ -20,8 +21,6 @@ from nqrestore.modalities.ct.operators.stack import RadonStack, by_row, radon_of
 from nqrestore.modalities.ct.projections import Projections
 from nqrestore.solvers.observation import Observation
 
-# An object that is wider than the detector gets a grid this much wider.
-_OVERHANG = 1.4
 _SOFT_SIDE, _SOFT_VIEWS = 500, 300
 
 
@@ -126,7 +125,7 @@ def margin_for_object(geometry: Geometry, size: int, sinogram: Array) -> int:
     touched = np.abs(offsets) / (np.abs(np.cos(angles)) + np.abs(np.sin(angles)))
     slack = 1 + geometry.detectors // 100
     if shadow.cut[geometry.farther_end]:
-        needed = _OVERHANG * np.abs(offsets).max()
+        needed = OVERHANG * np.abs(offsets).max()
     elif np.count_nonzero(shadow.rays & (touched > size / 2 + slack)) > 1e-3 * sinogram.size:
         needed = np.abs(offsets[shadow.rays.any(axis=0)]).max() + slack
     else:

@@ -18,7 +18,7 @@ from nqrestore.modalities.ct.slices import Slices
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.simulation import add_noise
 
-_VIEWS = 180
+SIMULATED_VIEWS = 180
 
 
 class SimulatedSource(Slices):
@@ -31,7 +31,7 @@ class SimulatedSource(Slices):
         if len(shape) not in (2, 3) or "c" in clean.axes or np.iscomplexobj(clean.pixels):
             raise InputError("A CT scan is simulated from a grey picture or volume. Give one.")
         detectors = settings.detectors or covering_detectors(shape[-2:])
-        empty = in_memory(blank((settings.view_count or _VIEWS, detectors)))
+        empty = in_memory(blank((settings.view_count or SIMULATED_VIEWS, detectors)))
         scan = with_settings(Scan("simulation", empty), config, settings, inputs)
         geometry = geometry_of(scan, settings)
         geometry = geometry.views(chosen(settings.views, len(geometry.angles), "views"))

@@ -13,7 +13,7 @@ from nqrestore.modalities.ct.calibration.axis import estimate_center
 from nqrestore.modalities.ct.calibration.checks import fit_twice_the_angles
 from nqrestore.modalities.ct.calibration.counts import fill_dead
 from nqrestore.modalities.ct.calibration.sense import turns_the_other_way
-from nqrestore.modalities.ct.calibration.tilt import TiltedAxis, find_tilt
+from nqrestore.modalities.ct.calibration.tilt import LEAST_TRAVEL, TiltedAxis, find_tilt
 from nqrestore.modalities.ct.geometry import geometry_of
 from nqrestore.modalities.ct.readers.scan import Scan
 from nqrestore.modalities.ct.rows import Rows
@@ -22,8 +22,6 @@ from nqrestore.modalities.ct.sinograms import Sinograms, check_orientation
 # Shares of the way through the chosen rows. The first settle the axis, the grid and the scale.
 _SURVEYED, _FOR_TILT = np.arange(1, 10, 2) / 10, np.arange(1, 10) / 10
 _VIEWS_FOR_TILT, _TILT_ROUNDS = 128, 2
-# A tilt that moves the axis by fewer detectors over all rows is not worth resampling.
-_LEAST_TRAVEL = 0.4
 
 
 class Survey:
@@ -103,7 +101,7 @@ class Survey:
         So what remains after a correction is measured again, and brought to 0 by the secant method.
         """
         axis = self._remaining_tilt(0.0) if len(self._rows) >= 3 else None
-        least = math.degrees(_LEAST_TRAVEL / max(np.ptp(self._rows), 1))
+        least = math.degrees(LEAST_TRAVEL / max(np.ptp(self._rows), 1))
         if axis is None or abs(axis.measured) < max(least, axis.error):
             return 0.0
         first = self.geometry

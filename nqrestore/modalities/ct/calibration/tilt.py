@@ -11,9 +11,10 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.ct.calibration.axis import estimate_center
 from nqrestore.modalities.ct.operators.geometry import Geometry
 
-# In detectors: a row's axis that is less sure than this has no say, and a tilt that moves the axis
-# less than this over all rows is not worth the blur of resampling.
-_MOST_UNCERTAINTY, _LEAST_TRAVEL = 4.0, 0.4
+# In detectors: a row whose axis is more uncertain than this is left out.
+_MOST_UNCERTAINTY = 4.0
+#: A tilt that moves the axis by fewer detectors over all rows is not worth the blur of resampling.
+LEAST_TRAVEL = 0.4
 
 
 class TiltedAxis(NamedTuple):
@@ -57,6 +58,6 @@ def find_tilt(geometry: Geometry, sinograms: Mapping[float, Array]) -> TiltedAxi
     # The line all but passes through two of the rows, whatever they hold.
     scatter = max(1.5 * np.median(misses[2:]), np.median(uncertainties) / 6)
     error = float(scatter / np.linalg.norm(rows))
-    evident = abs(slope) > max(4 * error, _LEAST_TRAVEL / np.ptp(rows))
+    evident = abs(slope) > max(4 * error, LEAST_TRAVEL / np.ptp(rows))
     tilt = round(math.degrees(math.atan(slope)), 3)
     return TiltedAxis(center, middle, tilt if evident else 0.0, tilt, math.degrees(error))

@@ -15,7 +15,7 @@ from nqrestore.energy.settings import L2Fidelity, TvTerm
 from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.ct.axis_search import find_center
 from nqrestore.modalities.ct.calibration.sense import turns_the_other_way
-from nqrestore.modalities.ct.calibration.shadow import Shadow, roughness_behind_object
+from nqrestore.modalities.ct.calibration.shadow import roughness_behind_object
 from nqrestore.modalities.ct.calibration.tilt import find_tilt
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.mirror import mirrored
@@ -23,17 +23,18 @@ from nqrestore.modalities.ct.cone.observe import as_lines, observe_views
 from nqrestore.modalities.ct.cone.projector import ConeBeam
 from nqrestore.modalities.ct.cone.slabs import Cutter
 from nqrestore.modalities.ct.cone.survey import Survey
-from nqrestore.modalities.ct.operators.coverage import has_missing_wedge, is_full_turn
+from nqrestore.modalities.ct.operators.coverage import (
+    OFFSET_AXIS,
+    OVERHANG,
+    has_missing_wedge,
+    is_full_turn,
+)
 from nqrestore.solvers.observation import scaled
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.registry import FILTERED_PRIMAL_DUAL
 from nqrestore.solvers.restore import restore
 from nqrestore.tuning.search import least_point
 
-# An object that is wider than the detector gets a cylinder this much wider, as a fan's does.
-_OVERHANG = 1.4
-# An axis this share of the detector from its middle may have been put there to widen the field.
-_OFFSET_AXIS = 0.08
 # The cylinder stays within this share of the source's distance.
 _NEAREST_SOURCE = 0.8
 # In pixels: a tilt that moves the axis less than this in the outermost rows is left out.
@@ -89,22 +90,22 @@ def _travel(geometry: ConeGeometry, tilt: float) -> float:
 
 def is_half_acquisition(geometry: ConeGeometry, survey: Survey) -> bool:
     """Whether the detector was moved aside, so that the object's other half comes with the turn."""
-    is_aside = abs(geometry.center / (geometry.columns - 1) - 0.5) > _OFFSET_AXIS
-    return is_aside and is_full_turn(geometry.angles) and _cuts(geometry, survey)[0]
+    is_aside = abs(geometry.center / (geometry.columns - 1) - 0.5) > OFFSET_AXIS
+    return is_aside and is_full_turn(geometry.angles) and _truncation(geometry, survey)[0]
 
 
 def object_radius(geometry: ConeGeometry, survey: Survey) -> float:
     """Of a cylinder that holds all that the rays met; the rest would pile up along its wall."""
-    nearer, farther = _cuts(geometry, survey)
+    nearer, farther = _truncation(geometry, survey)
     radius = geometry.field_radius()
     if farther or (nearer and not is_half_acquisition(geometry, survey)):
-        return max(min(_OVERHANG * radius, _NEAREST_SOURCE * geometry.source_distance), radius)
+        return max(min(OVERHANG * radius, _NEAREST_SOURCE * geometry.source_distance), radius)
     return radius
 
 
-def _cuts(geometry: ConeGeometry, survey: Survey) -> tuple[bool, bool]:
+def _truncation(geometry: ConeGeometry, survey: Survey) -> tuple[bool, bool]:
     """Whether the object passes the detector's end that is nearer to the axis, and the other."""
-    first, last = np.any([Shadow(each).cut for each in survey.bands.values()], axis=0).tolist()
+    first, last = survey.truncated.tolist()
     return (first, last) if geometry.center < geometry.columns / 2 else (last, first)
 
 

@@ -16,12 +16,11 @@ from nqrestore.modalities.ct.cone.slabs import ConeSlab, Cutter
 from nqrestore.modalities.ct.cone.volume import SlabSource
 from nqrestore.modalities.ct.geometry import pixel_at_axis, with_settings
 from nqrestore.modalities.ct.readers.scan import Scan, in_memory
+from nqrestore.modalities.ct.simulated import SIMULATED_VIEWS
 from nqrestore.modalities.ct.sinograms import chosen
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.simulation import add_noise
 from nqrestore.solvers.observation import Observation
-
-_SIMULATED_VIEWS = 180
 
 
 class SimulatedConeSource(SlabSource):
@@ -39,7 +38,7 @@ class SimulatedConeSource(SlabSource):
             raise InputError("A simulated scan is not binned. Leave out `bin`, or bin the volume.")
         rows, size, _ = pixels.shape
         columns = settings.detectors or 2 * math.ceil(0.75 * size)
-        empty = in_memory(blank((settings.view_count or _SIMULATED_VIEWS, rows, columns)))
+        empty = in_memory(blank((settings.view_count or SIMULATED_VIEWS, rows, columns)))
         scan = with_settings(Scan("simulation", empty), config, settings, inputs)
         geometry = cone_of(scan, settings)
         if geometry.source_distance < size:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.ct.calibration.counts import fill_dead, line_integrals
+from nqrestore.modalities.ct.calibration.shadow import Shadow
 from nqrestore.modalities.ct.cone.frames import frame_of, mean_field, without_shift
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.operators.coverage import Arcs
@@ -61,6 +62,8 @@ class Survey:
             coarse.append(binned(frame.T, self.coarsening))
         #: Sinograms (view, column) by the row in the middle of their band.
         self.bands = dict(zip(band_rows.mean(axis=1).tolist(), np.stack(bands, 1), strict=True))
+        #: Whether the object passes the detector's first column, and its last.
+        self.truncated = np.any([Shadow(each).cut for each in self.bands.values()], axis=0)
         #: The views (view, column, row), binned by `coarsening`.
         self.coarse = np.array(coarse)
 

@@ -21,6 +21,7 @@ from scipy import ndimage
 from nqrestore.energy.problem import Energy, Problem
 from nqrestore.errors import warn
 from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
+from nqrestore.kernels.pyramid import expand
 from nqrestore.modalities.ct.calibration.axis import bin_detectors
 from nqrestore.modalities.ct.calibration.shadow import noise_level
 from nqrestore.modalities.ct.limited.outline import Outline
@@ -28,7 +29,6 @@ from nqrestore.modalities.ct.operators.coverage import Arcs
 from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.modalities.ct.operators.stack import radon_of
 from nqrestore.modalities.ct.rule import rule_weight
-from nqrestore.modalities.ct.solving.levels import doubled
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.driver import relative_change
@@ -45,13 +45,13 @@ _TRIALS, _TRIAL_STAGES, _MOST_DISAGREEMENT = 4, ((0.2, 200), (0.45, 250)), 0.02
 _ENSEMBLE, _ENSEMBLE_STAGES = 32, ((1.0, 250),)
 # The primal step, times the weight.
 _STEP = 0.075
-# While the attenuation is fitted too, a price on porosity keeps both from shrinking to nothing.
-_POROSITY_PRICE = 0.15
+# While the attenuation is fitted too, a cost on porosity keeps both from shrinking to nothing.
+_POROSITY_COST = 0.15
 # In pixels, no line integral through a coarse grid is surer than this.
 _LEAST_ROUGHNESS = 0.15
 _STEPS_AN_ITERATION, _USUAL_ITERATIONS = 10, 8
 # The finest grid starts near its solution, and takes this share of the primal step.
-_FINAL_CAUTION = 0.3
+_FINAL_STEP_SCALE = 0.3
 
 
 class TwoPhase:
@@ -75,8 +75,8 @@ class TwoPhase:
         self._limits: tuple[Array | float, Array | float] = (
             (0.0, inside) if outline.is_tight else (1 - inside, 1.0)
         )
-        self._misfit = np.zeros_like(lengths)
-        self._field = np.zeros(self._gradient.data_shape, lengths.dtype)
+        self._ray_dual = np.zeros_like(lengths)
+        self._edge_dual = np.zeros(self._gradient.data_shape, lengths.dtype)
 
     @property
     def filled(self) -> Array:
@@ -88,34 +88,32 @@ class TwoPhase:
 
         The outline has done its work by then, and would only draw a rim where it is too wide.
         """
-        porosity, field = other.porosity, other._field * (self._weight / other._weight)
-        if porosity.shape != self.porosity.shape:
-            porosity, field = (
-                doubled(porosity, self.porosity.shape),
-                doubled(field, self._field.shape),
-            )
-        self.porosity[:], self._field[:], self._limits = porosity, field, (0.0, 1.0)
+        self.porosity[:] = expand(other.porosity, self.porosity.shape, smoothing=0)
+        self._edge_dual[:] = expand(other._edge_dual, self._edge_dual.shape, smoothing=0)
+        self._edge_dual *= self._weight / other._weight
+        self._limits = (0.0, 1.0)
 
     def advance(
-        self, iterations: int, separation: float, free: Array | None = None, caution: float = 1.0
+        self, iterations: int, separation: float, free: Array | None = None, step_scale: float = 1.0
     ) -> float:
         """Returns the last relative change. `free` are orthonormal sinograms to fit along."""
         radon, cover, weight = self._radon, self._cover, self._weight
-        primal = caution * _STEP / weight
+        primal = step_scale * _STEP / weight
         rays_step = 0.5 / (primal * len(self._lengths) * max(radon.grid.shape))
         shrinkage = self._weights / (self._weights + rays_step)
-        price = 0.0 if free is None else _POROSITY_PRICE
+        cost = 0.0 if free is None else _POROSITY_COST
         previous = porosity = self.porosity
         for _ in range(iterations):
-            ahead = 2 * porosity - previous
-            self._misfit += rays_step * (radon.forward(cover * (1 - ahead)) - self._lengths)
-            self._misfit *= shrinkage
+            extrapolated = 2 * porosity - previous
+            projected = radon.forward(cover * (1 - extrapolated))
+            self._ray_dual += rays_step * (projected - self._lengths)
+            self._ray_dual *= shrinkage
             for direction in () if free is None else free:
-                self._misfit -= dot(direction, self._misfit) * direction
-            self._field += self._gradient.forward(ahead) / (16 * primal)
-            self._field /= np.maximum(magnitudes(self._field) / weight, 1)
-            slope = self._gradient.adjoint(self._field) - cover * radon.adjoint(self._misfit)
-            slope += weight * (price + separation * (1 - 2 * porosity))
+                self._ray_dual -= dot(direction, self._ray_dual) * direction
+            self._edge_dual += self._gradient.forward(extrapolated) / (16 * primal)
+            self._edge_dual /= np.maximum(magnitudes(self._edge_dual) / weight, 1)
+            slope = self._gradient.adjoint(self._edge_dual) - cover * radon.adjoint(self._ray_dual)
+            slope += weight * (cost + separation * (1 - 2 * porosity))
             previous, porosity = porosity, np.clip(porosity - primal * slope, *self._limits)
         self.porosity = porosity
         return relative_change(norm(porosity - previous), norm(self.filled))
@@ -200,7 +198,7 @@ def solve(outline: Outline, problem: Problem, _: Array, parameters: Parameters) 
         )
         mean = _restarts(level, attenuation, convex, _ENSEMBLE, _ENSEMBLE_STAGES).mean(axis=0)
         while (factor := factor // 2) >= 1:
-            mean = doubled(mean, (1, *radon.grid.binned(factor).shape))
+            mean = expand(mean, (1, *radon.grid.binned(factor).shape), smoothing=0)
         yield Step((mean * attenuation).astype(problem.dtype), may_stop=False, planned=1)
         return
     while (factor := factor // 2) > 1:
@@ -214,7 +212,7 @@ def solve(outline: Outline, problem: Problem, _: Array, parameters: Parameters) 
 
     previous = math.inf
     for iteration in count(1):
-        change = final.advance(_STEPS_AN_ITERATION, _SEPARATION, caution=_FINAL_CAUTION)
+        change = final.advance(_STEPS_AN_ITERATION, _SEPARATION, step_scale=_FINAL_STEP_SCALE)
         energy = Energy(*(part * attenuation**2 for part in final.energy(_SEPARATION)))
         yield Step(
             final.filled * attenuation,

@@ -10,6 +10,10 @@ _WEDGE_DEGREES = 20.0
 _WEDGE_STEPS = 3.0
 # A line that is measured twice passes from one ray to the other over this many degrees.
 _HANDOVER_DEGREES = 30.0
+#: An object that is wider than the detector gets a grid this much wider.
+OVERHANG = 1.4
+#: An axis this share of the detector from its middle may have been put there to widen the field.
+OFFSET_AXIS = 0.08
 
 
 class Arcs:

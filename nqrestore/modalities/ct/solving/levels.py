@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.kernels.arrays import Array, Shape
+from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.pyramid import expand
 from nqrestore.modalities.ct.operators.backprojection import Backprojection
 from nqrestore.modalities.ct.operators.fourier import FourierRadon
 from nqrestore.modalities.ct.operators.stack import RadonStack, by_row, radon_of
@@ -32,7 +33,7 @@ def coarse_start(problem: Problem, iterations: int = _ITERATIONS) -> Array:
     solver = newton.solve(coarse, image, Parameters(tolerance=2e-4))
     for step in islice(solver, iterations):
         image = step.image
-    return doubled(coarse.clip(image), shape)
+    return np.ascontiguousarray(expand(coarse.clip(image), shape, smoothing=0))
 
 
 def _halved(problem: Problem) -> Problem:
@@ -64,15 +65,3 @@ def _halved(problem: Problem) -> Problem:
 def _paired(rows: Array) -> Array:
     partners = np.minimum(np.arange(1, len(rows) + 1, 2), len(rows) - 1)
     return np.asarray((rows[::2] + rows[partners]) / 2)
-
-
-def doubled(image: Array, shape: Shape) -> Array:
-    """Linear interpolation between the centres of the pixels."""
-    for axis in range(1, image.ndim):
-        coarse = np.moveaxis(image, axis, 0)
-        image = np.repeat(0.75 * image, 2, axis)
-        fine, quarter = np.moveaxis(image, axis, 0), 0.25 * coarse
-        fine[2::2] += quarter[:-1]
-        fine[1:-1:2] += quarter[1:]
-        fine[0], fine[-1] = coarse[0], coarse[-1]
-    return np.ascontiguousarray(image[tuple(map(slice, shape))])
