@@ -8,10 +8,8 @@ is given only the distances and the pixel size.
 
 import argparse
 import importlib.util
-import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -22,7 +20,7 @@ from PIL import Image
 from scipy import ndimage
 
 import nqrestore
-from benchmarks.common import best_time, real_data
+from benchmarks.common import best_time, psnr, real_data, run_command
 from benchmarks.cone_peers import Rtk
 from nqrestore.errors import InputWarning
 from nqrestore.kernels.compiled import threads
@@ -107,8 +105,7 @@ def weight(_):
             )
 
             def score(result, truth=truth):
-                difference = (result.image - np.moveaxis(truth, -1, 0))[4:-4]
-                return 10 * np.log10(truth.max() ** 2 / np.mean(difference**2))
+                return psnr(result.image[4:-4], np.moveaxis(truth, -1, 0)[4:-4], truth.max())
 
             default = run()
             chosen = default.config.regularizer.weight
@@ -138,8 +135,8 @@ def sparse(arguments):
     smooth = ndimage.gaussian_filter(reference.image, 1)[:, disc]
     images = {"FDK": run(algorithm="direct", views="::3").image, "default": run(views="::3").image}
     for name, image in images.items():
-        squares = np.mean((ndimage.gaussian_filter(image, 1)[:, disc] - smooth) ** 2)
-        decibels = 10 * np.log10(np.percentile(smooth, 99.9) ** 2 / squares)
+        blurred = ndimage.gaussian_filter(image, 1)[:, disc]
+        decibels = psnr(blurred, smooth, np.percentile(smooth, 99.9))
         alive, predicted = views.weights[unused] > 0, predict(np.moveaxis(image, 0, -1)[None])
         missed = error(predicted[alive], views.data[unused][alive])
         print(f"{name}: {decibels:.2f} dB; misses the unused views by {missed:.1%}")
@@ -165,15 +162,9 @@ def draw(path, volumes):
 def command(folder, name, *flags):
     """The volume of a whole command, its seconds and its peak memory in MB."""
     scanner = [f"--{key.replace('_', '-')}={value}" for key, value in SCANNER.items()]
-    line = [sys.executable, "-m", "nqrestore", "ct", projections(), "--cone", "--quiet", *scanner]
-    # A process's peak starts from its parent's, so a small one stands between.
-    probe = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    began, output = time.perf_counter(), Path(folder, name)
-    peak = subprocess.check_output([sys.executable, "-c", probe, *line, *flags, "-o", output])
-    return tifffile.imread(output), time.perf_counter() - began, int(peak) * 1024 / 1e6
+    output = Path(folder, name)
+    usage = run_command("ct", projections(), "--cone", *scanner, *flags, "-o", output)
+    return tifffile.imread(output), *usage
 
 
 def whole(arguments):

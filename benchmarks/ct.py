@@ -22,7 +22,7 @@ from skimage.transform import iradon
 
 import nqrestore
 from benchmarks import ct_peers as peers
-from benchmarks.common import best_time, real_data
+from benchmarks.common import best_time, psnr, real_data
 from benchmarks.ct_real import discs, matthews, rings
 from benchmarks.ct_size import joined, large, memory
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
@@ -44,7 +44,7 @@ def projector(_):
         )
 
 
-def contest(title, score, entries):
+def compare(title, score, entries):
     """Print each entry's best score, and return its best image."""
     print(title)
     images = {}
@@ -96,9 +96,8 @@ def tooth(options):
     def middle(image):
         return ndimage.shift(image, 200 - (len(image) - 1) / 2, order=3)[:401, :401]
 
-    def psnr(image):
-        error = (middle(ndimage.gaussian_filter(image, 1)) - reference)[disc]
-        return 10 * np.log10(peak**2 / np.mean(error**2))
+    def score(image):
+        return psnr(middle(ndimage.gaussian_filter(image, 1))[disc], reference[disc], peak)
 
     given = Geometry(angles[::10], 441, 220), centred(center)[::10], 401
     with tempfile.TemporaryDirectory() as folder:
@@ -116,7 +115,7 @@ def tooth(options):
             "ASTRA SIRT": peers.astra_sirt(*given),
             "svmbir": peers.svmbir_qggmrf(*given),
         }
-        images = contest(f"tooth, 19 views: dB (reference axis {center:.2f})", psnr, entries)
+        images = compare(f"tooth, 19 views: dB (reference axis {center:.2f})", score, entries)
     if options.pictures:
         shown = [middle(images[name]) for name in ("scikit-image FBP", "ASTRA SIRT", "nqrestore")]
         cut = [image[70:370, 70:370] for image in (*shown, reference)]
@@ -141,7 +140,7 @@ def disc(name, views, options):
     }
     if options.slow:
         entries["svmbir"] = peers.svmbir_qggmrf(*given)
-    images = contest(
+    images = compare(
         f"disc, views {views}: Matthews correlation", partial(matthews, truth=truth), entries
     )
     if options.pictures and name == "wedge90":

@@ -1,19 +1,16 @@
 """CT at a synchrotron's size: time beside FFTs, memory, and the gain from joining rows."""
 
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from scipy import fft
 
 import nqrestore
-from benchmarks.common import best_time
+from benchmarks.common import best_time, psnr, run_command
 from nqrestore.kernels.compiled import threads
 
-COMMAND = [sys.executable, "-m", "nqrestore", "ct", "scan.npy", "-o", "volume.npy", "--quiet"]
+COMMAND = ["ct", "scan.npy", "-o", "volume.npy"]
 
 
 def spheres(side, views, rows, noise, seed=0):
@@ -34,10 +31,6 @@ def spheres(side, views, rows, noise, seed=0):
     return np.float32(scan * scale + random.normal(0, 2 * noise, scan.shape)), truth * scale
 
 
-def psnr(image, truth):
-    return 10 * np.log10(truth.max() ** 2 / np.mean((image - truth) ** 2))
-
-
 def large(_):
     square = np.random.default_rng(0).random((4096, 4096), np.float32)
     workers = threads()
@@ -47,9 +40,7 @@ def large(_):
 
         def run(label, data, *flags):
             np.save(Path(folder, "scan.npy"), data[0])
-            began = time.perf_counter()
-            subprocess.run([*COMMAND, *flags], cwd=folder, check=True)
-            seconds = time.perf_counter() - began
+            seconds = run_command(*COMMAND, *flags, cwd=folder).seconds
             quality = psnr(np.load(Path(folder, "volume.npy")), data[1])
             print(
                 f"{label}: {seconds:.1f} s, {seconds / pair:.0f} pairs, {quality:.2f} dB",
@@ -74,18 +65,9 @@ def joined(_):
 
 
 def memory(_):
-    # A process's peak starts from its parent's, so a small one stands between.
-    probe = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
     with tempfile.TemporaryDirectory() as folder:
         for side, views, budget in ((768, 300, "600MB"), (512, 40, "600MB")):
             np.save(Path(folder, "scan.npy"), spheres(side, views, 8, 0.01)[0])
             flags = ["--max-memory", budget, "--set", "algorithm.max_iterations=2"]
-            peak = subprocess.check_output(
-                [sys.executable, "-c", probe, *COMMAND, *flags], cwd=folder
-            )
-            print(
-                f"{side} pixels, {views} views, {budget}: {int(peak) * 1024 / 1e6:.0f} MB at most"
-            )
+            peak = run_command(*COMMAND, *flags, cwd=folder).megabytes
+            print(f"{side} pixels, {views} views, {budget}: {peak:.0f} MB at most")

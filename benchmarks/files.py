@@ -1,15 +1,11 @@
-"""Real DICOM, microscope and telescope files, and time and memory on large photographs.
+"""Real DICOM, microscope and telescope files.
 
-python -m benchmarks.files [dicom] [confocal] [galaxy] [scaling] [budget] [large]
+python -m benchmarks.files [dicom] [confocal] [galaxy]
 
-`dicom` needs dciodvfy. The next two need the folder of real data in NQRESTORE_TEST_DATA.
+`dicom` needs dciodvfy. The other two need the folder of real data in NQRESTORE_TEST_DATA.
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -19,9 +15,7 @@ import numpy as np
 import pydicom
 import tifffile
 from astropy.io import fits
-from PIL import Image
-from scipy import ndimage
-from skimage import data, metrics, restoration
+from skimage import restoration
 
 import nqrestore
 from benchmarks.common import real_data
@@ -29,7 +23,6 @@ from nqrestore.errors import InputError
 from nqrestore.formats.registry import read_picture, write_picture
 from tests.formats.medical import errors_in
 
-BLUR, NOISE = 1.5, 3.0
 # The columns that hold each of the confocal stack's two middle lines, and its inner rows.
 LINES, ROWS = (slice(62, 76), slice(76, 90)), slice(25, 125)
 
@@ -108,60 +101,8 @@ def galaxy():
     print(f"galaxy: flux changes by {change:+.2%}, peak {image.max():.0f} to {restored.max():.0f}")
 
 
-def photograph(megapixels):
-    """A 3:2 colour photograph, mirrored out to the size: sharp, then blurred and noisy."""
-    scene = data.coffee()
-    rows = round((megapixels * 1e6 / 1.5) ** 0.5)
-    growth = [(0, rows - scene.shape[0]), (0, round(1.5 * rows) - scene.shape[1]), (0, 0)]
-    sharp = np.pad(scene, growth, "symmetric")
-    blurred = ndimage.gaussian_filter(sharp, (BLUR, BLUR, 0), output=np.float32)
-    blurred += NOISE * np.random.default_rng(0).standard_normal(sharp.shape, np.float32)
-    return sharp, blurred.round().clip(0, 255).astype(np.uint8)
-
-
-def deblur_photograph(megapixels, *more_flags):
-    """Run the whole command, PNG to PNG, and return its seconds in all and in the solver."""
-    sharp, blurred = photograph(megapixels)
-    with tempfile.TemporaryDirectory() as folder:
-        source, output = Path(folder, "in.png"), Path(folder, "out.png")
-        Image.fromarray(blurred).save(source, compress_level=1)
-        flags = [source, "-o", output, "--psf", f"gaussian:{BLUR}", "--fast", "--quiet", "--json"]
-        began = time.perf_counter()
-        with subprocess.Popen(
-            [sys.executable, "-m", "nqrestore", "deblur", *flags, *more_flags],
-            stdout=subprocess.PIPE,
-        ) as process:
-            summary = json.load(process.stdout)
-            _, _, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        restored = np.asarray(Image.open(output))
-    before, after = (metrics.peak_signal_noise_ratio(sharp, each) for each in (blurred, restored))
-    print(
-        f"{megapixels} megapixels: {seconds:.1f} s, {summary['seconds']:.1f} s of it solving, "
-        f"{usage.ru_maxrss * 1024 / 1e9:.2f} GB at most, PSNR {before:.2f} to {after:.2f} dB",
-        flush=True,
-    )
-    return np.array([seconds, summary["seconds"]])
-
-
-def scaling():
-    deblur_photograph(0.24)  # Compiles the kernels.
-    small, large = deblur_photograph(1), deblur_photograph(10)
-    whole, solving = large / small
-    print(f"from 1 to 10 megapixels: {whole:.1f} times the time, {solving:.1f} times the solving")
-
-
-def budget():
-    deblur_photograph(2, "--max-memory", "600MB")
-
-
-def large():
-    """For the memory alone, which more iterations do not raise."""
-    deblur_photograph(24, "--set", "algorithm.max_iterations=10")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (dicom, confocal, galaxy, scaling, budget, large)}
+    parts = {part.__name__: part for part in (dicom, confocal, galaxy)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts), default=list(parts))
     for name in parser.parse_args().parts:

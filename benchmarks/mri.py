@@ -6,39 +6,25 @@ sets tuned against the reference.
 
 import argparse
 import shutil
-import subprocess
 import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
+from numpy.linalg import norm
 from scipy.io import loadmat
 
 import nqrestore
-from benchmarks.common import best_time, real_data
+from benchmarks.common import best_time, real_data, row, run_command, table
+from benchmarks.gallery import IMAGES, panel, sheet
 from benchmarks.mri_bart import ITERATIONS, SLICE, Bart, best_cine, best_wavelets
 from benchmarks.mri_scans import SCANS, FullScan, load_scan, root_sum_of_squares, simulate_cine
 from nqrestore.formats.cfl import read_cfl, write_cfl
 from nqrestore.modalities.mri.operators.fourier import resize_centred
+from nqrestore.modalities.mri.readers.reading import read_scan
 
 SLICES = 16
-
-
-def table(*columns: str) -> None:
-    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-
-
-def row(*cells: object) -> None:
-    texts = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print(f"| {' | '.join(texts)} |", flush=True)
-
-
-def command_seconds(folder: Path, *arguments: object) -> float:
-    command = [sys.executable, "-m", "nqrestore", "mri", *map(str, arguments)]
-    return best_time(
-        lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), 1
-    )
 
 
 def scans(data: Path, folder: Path, options: argparse.Namespace) -> None:
@@ -75,11 +61,18 @@ def siemens(data: Path, folder: Path, options: argparse.Namespace) -> None:
     for step in (f"twixread -A {path} kspace", "fft -iu 3 kspace coils", "rss 8 coils rss"):
         bart.run(step)
     theirs = resize_centred(read_cfl(folder / "rss.cfl").T, (160, 160))
-    scan = FullScan(np.zeros(0), theirs)
-    table("twix_gre.dat", "Relative difference from BART's root sum of squares, inside the object")
-    for name, settings in (("No flags", {}), ("--algorithm direct", {"algorithm": "direct"})):
-        difference = (nqrestore.mri(path, **settings).image - theirs)[scan.body]
-        row(name, f"{np.linalg.norm(difference) / np.linalg.norm(theirs[scan.body]):.1%}")
+    images = {
+        "Root sum of squares of the k-space as read": resize_centred(
+            root_sum_of_squares(read_scan(path).kspace.whole()), theirs.shape
+        ),
+        "--algorithm direct": nqrestore.mri(path, algorithm="direct").image,
+        "No flags": nqrestore.mri(path).image,
+    }
+    signal = theirs > theirs.max() / 5
+    table("Relative difference from BART", "Over a fifth of the peak", "Elsewhere")
+    for name, image in images.items():
+        errors = (norm((image - theirs)[part]) / norm(theirs[part]) for part in (signal, ~signal))
+        row(name, *(f"{each:.2%}" for each in errors))
 
 
 def spirals(data: Path, folder: Path, options: argparse.Namespace) -> None:
@@ -95,19 +88,15 @@ def spirals(data: Path, folder: Path, options: argparse.Namespace) -> None:
     ):
         np.save(folder / "k.npy", samples[:, ::step])
         np.save(folder / "t.npy", trajectory[:, ::step])
-        seconds = command_seconds(folder, "k.npy", "--trajectory", "t.npy", "-o", "out.npy")
+        usage = run_command("mri", "k.npy", "--trajectory", "t.npy", "-o", "out.npy", cwd=folder)
         image = np.load(folder / "out.npy")
         cycles = trajectory / np.abs(trajectory).max() / 2
         coils = [
             nqrestore.mri(coil, trajectory=cycles, size=len(image), algorithm="direct").image
             for coil in np.moveaxis(samples, -1, 0)
         ]
-        row(
-            name,
-            len(image),
-            FullScan(np.zeros(0), np.linalg.norm(coils, axis=0)).psnr(image),
-            seconds,
-        )
+        gridded = FullScan(np.zeros(0), norm(coils, axis=0))
+        row(name, len(image), gridded.psnr(image), usage.seconds)
 
 
 def speed(data: Path, folder: Path, options: argparse.Namespace) -> None:
@@ -126,12 +115,34 @@ def speed(data: Path, folder: Path, options: argparse.Namespace) -> None:
             bart.run(f"ecalib -m 1 k{index} maps")
             bart.run(f"pics -S -l1 -r 0.005 -i {ITERATIONS} k{index} maps image")
 
-    ours, peer = command_seconds(folder, "kspace.cfl", "-o", "out.cfl"), best_time(theirs, 1)
+    run_command("mri", "k0.cfl", "-o", "out.cfl", cwd=folder)  # Fills the cache of kernels.
+    ours = run_command("mri", "kspace.cfl", "-o", "out.cfl", cwd=folder).seconds
+    peer = best_time(theirs, 1)
     table("Slices", "BART ecalib and pics, s", "nqrestore, s", "Ratio")
     row(f"{SLICES} of 256 x 256, 8 coils", peer, ours, ours / peer)
 
 
-PARTS = {part.__name__: part for part in (scans, cine, siemens, spirals, speed)}
+def pictures(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    """Draw the manual's pictures."""
+    brain = np.load(data / "mri_cartesian" / "sigpy_cartesian_ksp.npy")
+    mask, scan = brain.any(axis=0), load_scan(data, "ucsf_knee")
+    knee = scan.kspace * scan.masks(options.acceleration, options.seed)["random"]
+
+    def draw(name: str, kspace: np.ndarray, first: tuple, rows: slice, size: tuple) -> None:
+        images = [
+            first,
+            ("Zero filling", root_sum_of_squares(kspace)),
+            ("nqrestore mri", nqrestore.mri(kspace).image),
+        ]
+        panels = [(t, panel(each[rows], size, np.percentile(each, 99.7))) for t, each in images]
+        sheet([panels], IMAGES / name)
+
+    measured = f"Measured: {mask.mean():.0%} of k-space", mask.astype(float)
+    draw("mri_brain.jpg", brain, measured, slice(None, None, -1), (360, 460))
+    draw("mri_knee.jpg", knee, ("All lines", scan.reference), slice(160, 480), (332, 320))
+
+
+PARTS = {part.__name__: part for part in (scans, cine, siemens, spirals, speed, pictures)}
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """The fully sampled scans of the MRI benchmark, their masks, and how an image is scored."""
 
-import math
 from functools import cached_property
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.io import loadmat
 
+from benchmarks.common import psnr
 from nqrestore.formats.cfl import read_cfl
 from nqrestore.modalities.mri import patterns
 from nqrestore.modalities.mri.operators.fourier import centred_fft, centred_ifft
@@ -36,8 +36,7 @@ class FullScan:
         """Of magnitudes inside the body, after a least-squares fit of scale."""
         ours, truth = (np.abs(a)[..., self.body].ravel() for a in (image, self.reference))
         ours, truth = ours.astype(float), truth.astype(float)
-        error = ours * (ours @ truth) / (ours @ ours) - truth
-        return 10 * math.log10(truth.max() ** 2 / np.mean(error**2))
+        return psnr(ours * (ours @ truth) / (ours @ ours), truth)
 
     def masks(self, times: int, seed: int) -> dict[str, np.ndarray]:
         shape, random = self.reference.shape[-2:], np.random.default_rng(seed)
