@@ -22,9 +22,9 @@ def _jobs() -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def compile_kernels(begin: Callable[[str], None]) -> None:
-    """`begin` hears of each job by its modality and its number."""
+    """`begin` is called with each job's modality and number."""
     jobs = list(_jobs())
     for number, (folder, job) in enumerate(jobs, start=1):
         begin(f"[{number}/{len(jobs)}] {folder}")
-        with collected_warnings():  # They are about made-up data.
+        with collected_warnings():  # Warnings about made-up data are of no use.
             run(job)

@@ -18,7 +18,7 @@ from nqrestore.version import __version__
 
 _CONNECT_SECONDS = 10
 # While waiting: how often to look for a finished task, and to ask whether a worker is left.
-_POLL_SECONDS, _CENSUS_SECONDS = 0.01, 1
+_POLL_SECONDS, _WORKER_CHECK_SECONDS = 0.01, 1
 
 
 class Cluster(Workers):
@@ -43,7 +43,7 @@ class Cluster(Workers):
         self._indices: dict[str, int] = {}
         try:
             with self._connected():
-                self._meet_workers(note)
+                self._check_workers(note)
         except BaseException:
             self.close()
             raise
@@ -83,20 +83,20 @@ class Cluster(Workers):
 
     def _wait(self) -> None:
         """Dask keeps a lost worker's tasks for the next to join, however long that takes."""
-        deserted, census = False, time.monotonic() + _CENSUS_SECONDS
+        deserted, census = False, time.monotonic() + _WORKER_CHECK_SECONDS
         while not self._running.has_ready():
             time.sleep(_POLL_SECONDS)
             if time.monotonic() < census:
                 continue
             was_deserted, deserted = deserted, not self._client.nthreads()
-            census = time.monotonic() + _CENSUS_SECONDS
+            census = time.monotonic() + _WORKER_CHECK_SECONDS
             if deserted and not was_deserted:
                 warn(
                     "The scheduler has no workers left, so the run is waiting. Start one with "
                     f"`dask worker {self._address}`, or press Ctrl-C and add --resume later."
                 )
 
-    def _meet_workers(self, note: Callable[[str], None]) -> None:
+    def _check_workers(self, note: Callable[[str], None]) -> None:
         if not self._client.nthreads():
             note(f"Waiting for a worker. Start one with `dask worker {self._address}`.")
             self._client.wait_for_workers(1)

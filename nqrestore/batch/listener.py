@@ -1,4 +1,4 @@
-"""How a batch tells of its progress."""
+"""Callbacks for a batch's progress."""
 
 from nqrestore.batch.outcome import Outcome
 from nqrestore.config.items import Item
@@ -6,7 +6,7 @@ from nqrestore.pipeline.listener import Listener
 
 
 class BatchListener(Listener):
-    """Hears of the items as well as of the job in hand. This one says nothing."""
+    """Called for the items as well as for the current job. This base class does nothing."""
 
     def workers_ready(self, count: int) -> None:
         """This many items or pieces will be under way at once."""

@@ -52,5 +52,5 @@ class Outcome:
         return self.error or "; ".join(self.misses)
 
 
-#: The items that a table or an index tells of.
+#: The items that a table or an index covers.
 Rows: TypeAlias = Sequence[tuple[Item, Outcome]]

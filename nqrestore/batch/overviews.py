@@ -1,4 +1,4 @@
-"""The files that tell of several items: the summary, the JUnit file, the index and the plot."""
+"""The files that summarise several items: the summary, the JUnit file, the index and the plot."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from nqrestore.report.index import Card, write_index
 
 
 def shared_files(items: Sequence[Item]) -> dict[tuple[str, Path], list[int]]:
-    """Each such file with its key, and the items that it tells of."""
+    """Each such file with its key, and the items that it covers."""
     paths: dict[str, Path] = {}
     overviews: dict[tuple[str, Path], list[int]] = {}
     for index, item in enumerate(items):

@@ -135,7 +135,7 @@ def _solve_piece(
 
     set_threads(share_machine(config, sharing).threads)
     if getattr(_opened, "token", None) != token:
-        with collected_warnings():  # The parent has opened the input too, and given them.
+        with collected_warnings():  # The parent has opened the input too, and given its warnings.
             source = open_source(config, inputs := Inputs())
             reference = load_reference(source, inputs)
             source.calibrate()

@@ -14,23 +14,23 @@ class Forecast:
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self._clock, self._began = clock, clock()
         #: When the last forecast was made, and when it said that the work would end.
-        self._promise: tuple[float, float] | None = None
+        self._last_forecast: tuple[float, float] | None = None
 
     @property
     def elapsed(self) -> float:
         return self._clock() - self._began
 
-    def news(self, done: float) -> str | None:
+    def update(self, done: float) -> str | None:
         """What to tell the user, if anything, now that this share of the work is done."""
         now = self.elapsed
         left = now * (1 - done) / done if done and now >= _SAMPLE else 0
         if left < LONG_WAIT:
             return None
-        if self._promise:
-            made, end = self._promise
+        if self._last_forecast:
+            made, end = self._last_forecast
             if now < max(2 * made, made + LONG_WAIT) or abs(now + left - end) < left / 2:
                 return None
-        self._promise = now, now + left
+        self._last_forecast = now, now + left
         return f"About {_duration(left)} to go."
 
 

@@ -164,5 +164,5 @@ class Console(BatchListener):
         early = not piece and self._ended - self._untimed + self._solved < self._workers
         if self._quiet or early or self._is_starting() or self._untimed == self._items:
             return
-        if news := self._forecast.news((done - self._untimed) / (self._items - self._untimed)):
-            _say(news)
+        if message := self._forecast.update((done - self._untimed) / (self._items - self._untimed)):
+            _say(message)

@@ -67,7 +67,7 @@ def _checked_slice(given: object) -> object:
 
 
 class RadonSettings(Section):
-    """Line integrals, in a parallel or fan beam."""
+    """Line integrals, in a parallel, fan or cone beam."""
 
     kind: Literal["radon"] = "radon"
     #: START:STOP[:STEP], a list, or a file; by default the scan's own, or else half a turn.

@@ -50,7 +50,7 @@ def warn_of_losses(path: Path, picture: Picture, written: Format, others: Iterab
     """Name what the input file had and the output lacks; `others` are the writer's own findings."""
     held, unread = carried(picture), picture.headers.get("unread", ())
     if written.bare:
-        # Who asks for a bare array expects no metadata, but does expect the values to be right.
+        # A bare array is not expected to keep metadata, but its values must be right.
         held, unread = {key: held[key] for key in held.keys() & {"calibration"}}, ()
     elif not (picture.described or picture.headers) or "labels" in picture.headers:
         held = {}  # A reconstruction or a label image is no copy of an input picture.

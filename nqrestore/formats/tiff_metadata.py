@@ -58,7 +58,7 @@ def read_metadata(file: Any, page: Any, picture: Picture) -> Picture:
         return _with_spacing(picture, shaped["nqrestore_spacing"], shaped.get("unit"))
     if page.resolutionunit == RESUNIT.CENTIMETER:
         return _with_spacing(picture, steps, "cm")
-    # Dots per inch are a wish about printing far more often than a measurement.
+    # Dots per inch are far more often a print setting than a measurement.
     if page.resolutionunit == RESUNIT.INCH and all(steps.values()):
         return with_headers(picture, dpi=(1 / steps["x"], 1 / steps["y"]))
     return picture

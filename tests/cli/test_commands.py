@@ -278,15 +278,15 @@ def test_a_forecast_comes_early_and_again_only_when_it_was_far_off():
     now = [0]
     forecast = Forecast(lambda: now[0])
 
-    def news(seconds, done):
+    def message(seconds, done):
         now[0] = seconds
-        return forecast.news(done)
+        return forecast.update(done)
 
-    assert news(1, 0.001) is None
-    assert news(2, 0.5) is None
-    assert news(3, 0.01) == "About 5 min to go."
-    assert news(60, 0.19) is None
-    assert news(100, 0.01) == "About 2.8 h to go."
+    assert message(1, 0.001) is None
+    assert message(2, 0.5) is None
+    assert message(3, 0.01) == "About 5 min to go."
+    assert message(60, 0.19) is None
+    assert message(100, 0.01) == "About 2.8 h to go."
 
 
 def test_a_long_job_tells_its_length_from_its_first_ticks(monkeypatch, capsys):

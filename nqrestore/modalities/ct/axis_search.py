@@ -1,4 +1,4 @@
-"""Settling the rotation axis: the right one lets TV explain the sinogram with the least energy.
+"""Refining the rotation axis: the right one lets TV explain the sinogram with the least energy.
 
 Beam hardening shifts a shadow's centroid by a fraction of a pixel, and sparse views of an object
 that is too wide mislead the comparison of opposite rays by several. This mends both.
@@ -23,8 +23,8 @@ from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import restore
 from nqrestore.tuning.search import least_point
 
-# In detectors: an estimate this sure needs no refining, and one this unsure earns a warning.
-_SURE, _UNSURE = 0.15, 2.0
+# In detectors: an uncertainty that needs no refining, and one that gives a warning.
+_NEGLIGIBLE_ERROR, _LARGE_ERROR = 0.15, 2.0
 _SIDE, _VIEWS = 160, 24
 # The same count for every candidate, so that their energies compare.
 _PARAMETERS = Parameters(max_iterations=30, tolerance=0)
@@ -33,7 +33,9 @@ _PARAMETERS = Parameters(max_iterations=30, tolerance=0)
 def find_center(geometry: Geometry, sinogram: Array) -> float:
     """The axis's detector index. It stays the geometry's own unless the data speak against that."""
     estimate = estimate_center(geometry, sinogram)
-    if _SURE < estimate.uncertainty < geometry.detectors and not has_missing_wedge(geometry):
+    if _NEGLIGIBLE_ERROR < estimate.uncertainty < geometry.detectors and not has_missing_wedge(
+        geometry
+    ):
         if estimate.uncertainty > 1:
             estimate = _refined(geometry, sinogram, estimate)
         if abs(estimate.center - geometry.center) > estimate.uncertainty:
@@ -41,7 +43,7 @@ def find_center(geometry: Geometry, sinogram: Array) -> float:
     center = estimate.center
     if abs(center - geometry.center) <= estimate.uncertainty:
         center = geometry.center
-    if estimate.uncertainty > _UNSURE:
+    if estimate.uncertainty > _LARGE_ERROR:
         warn(
             f"These views do not pin down the rotation axis; column {center:.1f} is used. "
             "If edges come out doubled or with tails, check the angles or give --center."

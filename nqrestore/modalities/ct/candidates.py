@@ -2,8 +2,8 @@
 
 The weight follows from how rough the sinogram is: noise, and detail too fine for the pixels, both
 reach a pixel through every view. Held-out views would ask for two to four times too little, since
-they reward detail that fits the rays but not the pixels. They decide only where
-pixels explain the data, as they do a sinogram that was computed from an image.
+they reward detail that fits the rays but not the pixels. They decide only where pixels explain the
+data, as they do a sinogram that was computed from an image.
 """
 
 import math
@@ -34,7 +34,7 @@ from nqrestore.tuning.tuner import Tuner
 from nqrestore.tuning.weights import like_tv, stiffness
 
 _PILOT_SIDE, _PILOT_VIEWS = 224, 48
-# The share of a pilot's variation that lies in its steps, from which the object counts as flat.
+# The object counts as flat once this share of a pilot image's total variation lies in edges.
 _FLAT_SHARE = 0.75
 # The noise in a pixel, over the contrast, from which a concave potential places edges better.
 _NOISY_SHARE = 0.08

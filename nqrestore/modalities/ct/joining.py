@@ -23,12 +23,12 @@ _PIXEL, _RAY = 50, 100
 
 
 def is_automatic(config: Config) -> bool:
-    """A stated weight belongs to one energy, which no correction may change unasked."""
+    """Whether the weight is `auto`. A stated one turns the automatic corrections off."""
     return any(term.weight == "auto" for term in config.terms)
 
 
 def can_join(config: Config) -> bool:
-    """Whether `auto` may: for a regularizer of the gradient, under the default solver."""
+    """Whether `auto` may join rows: under the default solver, for a penalty on the gradient."""
     on_gradient = all(
         isinstance(term, AutoTerm) or (isinstance(term, LocalTerm) and term.transform == "gradient")
         for term in config.terms
@@ -55,7 +55,7 @@ def slab_depth(
 ) -> int:
     """The most rows to solve at once, within the memory, of which `held` bytes are taken.
 
-    `wanted` is a depth that is settled already, and `fast` says that the lean solver runs.
+    `wanted` is a depth that is settled already. `fast` means the Newton solver or `direct`.
     """
     pixels, rays = math.prod(radon.image_shape), math.prod(radon.data_shape)
     width = 2 if config.precision == "float64" else 1

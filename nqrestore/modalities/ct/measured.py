@@ -68,7 +68,7 @@ class ScanSource(Slices):
             return size
         positions = self._survey.geometry.positions
         is_offset = abs(positions.mean()) > OFFSET_AXIS * detectors
-        if is_offset and Shadow(self._survey.mean).cut[1 - self._survey.geometry.farther_end]:
+        if is_offset and Shadow(self._survey.mean).truncated[1 - self._survey.geometry.farther_end]:
             return detectors + 2 * round(abs(float(positions.mean())))
         return size
 
@@ -151,8 +151,8 @@ class ScanSource(Slices):
         if is_automatic(self.config):
             is_traced = max(grid.shape) <= _LARGEST_TRACED and is_noise_free(sinogram)
         else:
-            # A stated weight keeps its picture, which only a well-posed convex problem assures.
-            is_open = has_missing_wedge(geometry) or bool(Shadow(sinogram).cut.any())
+            # Under a stated weight, the projectors agree only on a well-posed convex problem.
+            is_open = has_missing_wedge(geometry) or bool(Shadow(sinogram).truncated.any())
             is_tv = [term.kind for term in self.config.terms] == ["tv"]
             is_traced = is_open or not is_tv or is_noise_free(sinogram)
         return "rays" if is_traced else "fourier"
@@ -189,4 +189,4 @@ def _is_interior(geometry: Geometry, sinogram: Array) -> bool:
     """Whether many views see only the inside of the object, which leaves its offset open."""
     if len(sinogram) < _MANY_VIEWS or has_missing_wedge(geometry):
         return False
-    return bool(Shadow(sinogram).cut[geometry.farther_end])
+    return bool(Shadow(sinogram).truncated[geometry.farther_end])

@@ -21,7 +21,7 @@ from nqrestore.modalities.ct.operators.stack import RadonStack, by_row, radon_of
 from nqrestore.modalities.ct.projections import Projections
 from nqrestore.solvers.observation import Observation
 
-_SOFT_SIDE, _SOFT_VIEWS = 500, 300
+_SMOOTHED_SIDE, _SMOOTHED_VIEWS = 500, 300
 
 
 def projector_for(name: str, geometry: Geometry, grid: Grid) -> Radon:
@@ -44,25 +44,31 @@ class Scanner:
             weights = alive.astype(np.float32) if weights is None else alive * weights
         sigma = noise_level(data)
         return Projections(
-            self.radon, data, self._direct, weights, sigma, joint_axes=(1,), place=self._softly
+            self.radon,
+            data,
+            self._direct,
+            weights,
+            sigma,
+            joint_axes=(1,),
+            place=self._smoothed_backprojection,
         )
 
     @cached_property
     def _coarse(self) -> "tuple[int, Array, Scanner] | None":
         """For a large slice, a binning that still shows its range of values."""
         geometry, grid = self.radon.geometry, self.radon.grid
-        factor = min(*grid.shape, geometry.detectors) // _SOFT_SIDE
+        factor = min(*grid.shape, geometry.detectors) // _SMOOTHED_SIDE
         if factor < 2 or not isinstance(self.radon, FourierRadon):
             return None
-        views = np.argsort(geometry.angles)[:: max(len(geometry.angles) // _SOFT_VIEWS, 1)]
+        views = np.argsort(geometry.angles)[:: max(len(geometry.angles) // _SMOOTHED_VIEWS, 1)]
         coarse = FourierRadon(geometry.views(views).binned(factor), grid.binned(factor))
         return factor, views, Scanner(coarse)
 
-    def _softly(self, sinogram: Array) -> Array:
+    def _smoothed_backprojection(self, sinogram: Array) -> Array:
         """Blurred until streaks and noise no longer pass for the object's range of values."""
         if self._coarse:
             factor, views, coarse = self._coarse
-            image = coarse._softly(bin_detectors(sinogram[views], factor) / factor)
+            image = coarse._smoothed_backprojection(bin_detectors(sinogram[views], factor) / factor)
             rows, columns = (np.arange(size) // factor for size in self.radon.grid.shape)
             return image.take(columns, axis=2).take(rows, axis=1)
         views, detectors = sinogram.shape
@@ -124,7 +130,7 @@ def margin_for_object(geometry: Geometry, size: int, sinogram: Array) -> int:
     # The half-width of the smallest square that each ray touches.
     touched = np.abs(offsets) / (np.abs(np.cos(angles)) + np.abs(np.sin(angles)))
     slack = 1 + geometry.detectors // 100
-    if shadow.cut[geometry.farther_end]:
+    if shadow.truncated[geometry.farther_end]:
         needed = OVERHANG * np.abs(offsets).max()
     elif np.count_nonzero(shadow.rays & (touched > size / 2 + slack)) > 1e-3 * sinogram.size:
         needed = np.abs(offsets[shadow.rays.any(axis=0)]).max() + slack

@@ -27,7 +27,7 @@ from nqrestore.modalities.inputs import Inputs
 
 _SLAB_ROWS = 16
 _SLAB_BYTES = 1 << 28
-# Calibration looks at a few rows several times, and tells of their faults.
+# Calibration looks at a few rows several times, and reports their faults.
 _KEPT_ROWS, _COUNTED_ROWS = 9, 16
 _TRANSPOSE = "If it is stored as (detector, angle), add --preset scikit-image, --preset matlab or"
 

@@ -12,8 +12,8 @@ from nqrestore.modalities.ct.axis_search import find_center
 from nqrestore.modalities.ct.calibration.axis import estimate_center
 from nqrestore.modalities.ct.calibration.checks import fit_twice_the_angles
 from nqrestore.modalities.ct.calibration.counts import fill_dead
-from nqrestore.modalities.ct.calibration.sense import turns_the_other_way
-from nqrestore.modalities.ct.calibration.tilt import LEAST_TRAVEL, TiltedAxis, find_tilt
+from nqrestore.modalities.ct.calibration.sense import is_rotation_reversed
+from nqrestore.modalities.ct.calibration.tilt import LEAST_SHIFT, TiltedAxis, find_tilt
 from nqrestore.modalities.ct.geometry import geometry_of
 from nqrestore.modalities.ct.readers.scan import Scan
 from nqrestore.modalities.ct.rows import Rows
@@ -35,14 +35,14 @@ class Survey:
         *,
         is_bare: bool,
     ) -> None:
-        """`is_bare` says that nothing but custom gives the order of the array's axes."""
+        """`is_bare` says that the order of the array's axes is only assumed."""
         self._sinograms, self._scan, self._rows = sinograms, scan, rows
         self._pivot = float(rows[0] + rows[-1]) / 2
         #: Of every view, also those that --views leaves out: they all help to find the axis.
         self.geometry = geometry_of(scan, settings)
         self.tilt = 0.0
         self.remarks: list[str] = []
-        self._look()
+        self._sample_rows()
         self._count_faults(views)
         if is_bare:
             check_orientation(self.mean)
@@ -53,20 +53,20 @@ class Survey:
             )
         self.tilt = self._find_tilt() if settings.tilt == "auto" else settings.tilt
         if self.tilt:
-            self._look()
+            self._sample_rows()
         self.clockwise = settings.clockwise is True
         if settings.clockwise == "auto" and scan.source_distance is not None:
             self._find_sense(settings)
         if settings.center == "auto" and (scan.center is None or scan.center_is_nominal):
             self.geometry = replace(self.geometry, center=self._find_center())
             if self.tilt:
-                self._look()
+                self._sample_rows()
 
     def rows(self, *, rings: bool) -> Rows:
         axis = TiltedAxis(self.geometry.center, self._pivot, self.tilt)
         return Rows(self._sinograms, self._scan, self.geometry, axis, rings)
 
-    def _look(self) -> None:
+    def _sample_rows(self) -> None:
         rows, indices = self.rows(rings=False), self._indices(_SURVEYED)
         sinograms = [fill_dead(rows[int(row)]) for row in self._rows[indices]]
         fullest = int(np.argmax([each.sum() for each in sinograms]))
@@ -101,7 +101,7 @@ class Survey:
         So what remains after a correction is measured again, and brought to 0 by the secant method.
         """
         axis = self._remaining_tilt(0.0) if len(self._rows) >= 3 else None
-        least = math.degrees(LEAST_TRAVEL / max(np.ptp(self._rows), 1))
+        least = math.degrees(LEAST_SHIFT / max(np.ptp(self._rows), 1))
         if axis is None or abs(axis.measured) < max(least, axis.error):
             return 0.0
         first = self.geometry
@@ -133,7 +133,7 @@ class Survey:
         if settings.center == "auto":
             with collected_warnings():  # The search for the axis gives them.
                 geometry = replace(geometry, center=estimate_center(geometry, self.mean).center)
-        if turns_the_other_way(geometry, self.mean):
+        if is_rotation_reversed(geometry, self.mean):
             self.clockwise = True
             self.geometry = replace(self.geometry, angles=-self.geometry.angles)
             self.remarks.append("Opposite views show that the stage turned clockwise.")

@@ -23,7 +23,7 @@ from nqrestore.tuning.risk import trial
 from nqrestore.tuning.search import least_point
 
 _CROP, _CROPS_ACROSS = 56, 4
-_NUDGE = 0.1
+_PROBE_SCALE = 0.1
 # The crops leave out the detector's blur, and take streaks for texture. These map their best weight
 # to the whole solve's, fitted on four simulated sets of discs and three textures: the noise that
 # streaks amount to for each pixel of width to a view, the share of the rule that flat objects get,
@@ -77,8 +77,8 @@ def _least_risk_weight(observation: Observation, radon: Radon, guess: float) -> 
 
     def risk(octaves: float) -> float:
         weight = guess * 2**-octaves
-        smooth, moved = denoised(image, weight), denoised(image + _NUDGE * noise, weight)
-        return dot(smooth - image, smooth - image) + 2 * dot(noise, moved - smooth) / _NUDGE
+        smooth, moved = denoised(image, weight), denoised(image + _PROBE_SCALE * noise, weight)
+        return dot(smooth - image, smooth - image) + 2 * dot(noise, moved - smooth) / _PROBE_SCALE
 
     return float(guess * 2 ** -least_point(risk, reach=4)[0])
 

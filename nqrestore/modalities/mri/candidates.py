@@ -62,9 +62,9 @@ _GAP_FACTOR = 1.4
 # change, as a share of the span, at which that slope has halved. Fitted to a simulated cine.
 _CHANGE_SLOPE, _CHANGE_KNEE = 3.0, 0.2
 
-# Most of a held-out error is noise, and false edges look real; so TV^q must save more than a tie.
-# Fitted on the simulated head among the samples.
-_CLEAR_WIN = 0.99
+# TV^q must cut the held-out error to this share, since most of that error is noise and false edges
+# look real. Fitted on the simulated head among the samples.
+_DECISIVE_RATIO = 0.99
 _BY_RULE = "from the noise and the share of k-space"
 _HELD_OUT = "least error on held-out samples"
 
@@ -89,7 +89,7 @@ class _Chooser:
         self._span = robust_span(magnitudes(observation.observed()))
         self._share = min(1, operator.data_shape[1] / math.prod(operator.image_shape[1:]))
         self._noise = max(recipe.noise_level, LEAST_NOISE * self._span)
-        self._sees_noise = edge_is_noise(observation.data, observation.radii, self._noise)
+        self._noise_is_visible = edge_is_noise(observation.data, observation.radii, self._noise)
         self._risk = cache(lambda recipe: self._held_out(recipe))
 
     def choose(self) -> Choice:
@@ -99,7 +99,7 @@ class _Chooser:
         suited = is_open and anatomy.admits() and self._has_centre
         is_plain = suited and isinstance(recipe.fidelity, L2Fidelity)
         # Noise can hide texture from the test for flat regions, so there they have to win a trial.
-        must_compete = is_plain and self._sees_noise
+        must_compete = is_plain and self._noise_is_visible
         if not must_compete and (cartoon := self._cartoon()):
             return cartoon
         if is_plain:
@@ -108,7 +108,7 @@ class _Chooser:
             if not phantom and (photograph := self._for_photograph()):
                 return photograph
             choice, risk = self._for_anatomy(anatomy)
-            if phantom and self._risk(phantom) < _CLEAR_WIN * risk:
+            if phantom and self._risk(phantom) < _DECISIVE_RATIO * risk:
                 if must_compete and (cartoon := self._cartoon()):
                     return cartoon
                 if not self._fast:
@@ -117,13 +117,13 @@ class _Chooser:
         if is_open:
             recipe = anatomy if suited else replace(recipe, terms=(TvTerm(),))
         is_tv = recipe.terms[0].kind == "tv"
-        if is_tv and self._sees_noise:
-            return Choice(self._ruled(recipe), _BY_RULE)
-        # Where the centre has gaps, a few held-out samples sway the search.
+        if is_tv and self._noise_is_visible:
+            return Choice(self._by_rule(recipe), _BY_RULE)
+        # Where the centre has gaps, a few held-out samples decide the search.
         reach = 1 if is_tv and not self._has_centre else _OCTAVES
-        return Choice(tune(self._risk, recipe, self._ruled(recipe), reach).recipe, _HELD_OUT)
+        return Choice(tune(self._risk, recipe, self._by_rule(recipe), reach).recipe, _HELD_OUT)
 
-    def _ruled(self, recipe: Recipe) -> Recipe:
+    def _by_rule(self, recipe: Recipe) -> Recipe:
         """With weights from the noise and the share of k-space that was measured."""
         noise = max(recipe.noise_level, LEAST_NOISE * self._span)
         weight = _TV_WEIGHT * noise * math.sqrt(self._share * noise / self._span)
@@ -145,17 +145,17 @@ class _Chooser:
 
     def _for_anatomy(self, recipe: Recipe) -> tuple[Choice, float]:
         """With the least held-out error that was met."""
-        ruled, reason = self._ruled(recipe), _HELD_OUT
-        reach = _ANATOMY_OCTAVES if self._sees_noise else _HIDDEN_NOISE_OCTAVES
+        by_rule, reason = self._by_rule(recipe), _HELD_OUT
+        reach = _ANATOMY_OCTAVES if self._noise_is_visible else _HIDDEN_NOISE_OCTAVES
         if self._joint:
             # The couplings compete at the weight that suits the first.
-            factor = self._tuned(next(iter(self._couplings(ruled).values())), reach).factor
-            couplings = self._couplings(ruled.times(2.0 ** round(math.log2(factor))))
+            factor = self._tuned(next(iter(self._couplings(by_rule).values())), reach).factor
+            couplings = self._couplings(by_rule.times(2.0 ** round(math.log2(factor))))
             coupling = min(couplings, key=lambda name: self._risk(couplings[name]))
-            ruled, reason, reach = couplings[coupling], f"{coupling}, and the {reason}", 1
-        tuned = self._tuned(ruled, reach)
+            by_rule, reason, reach = couplings[coupling], f"{coupling}, and the {reason}", 1
+        tuned = self._tuned(by_rule, reach)
         tolerance = max(float(f"{_TOLERANCE_SHARE * self._noise / self._span:.1g}"), 1e-4)
-        tolerance = min(tolerance, 5e-3 if self._sees_noise else 1e-3)
+        tolerance = min(tolerance, 5e-3 if self._noise_is_visible else 1e-3)
         chosen = tuned.recipe.times(self._share**_GAP_EXPONENT).stopping(tolerance=tolerance)
         return Choice(chosen, reason), tuned.risk
 
@@ -189,9 +189,9 @@ class _Chooser:
         rough = replace(
             self._recipe, terms=(TvTerm(),), parameters=_PILOT, init="auto", refit=False
         )
-        if not looks_flat(restore(self._observation, self._ruled(rough).times(2)).image):
+        if not looks_flat(restore(self._observation, self._by_rule(rough).times(2)).image):
             return None
-        return self._ruled(concave).times(_CONCAVE_FACTOR).stopping(tolerance=1e-3)
+        return self._by_rule(concave).times(_CONCAVE_FACTOR).stopping(tolerance=1e-3)
 
     def _cartoon(self) -> Choice | None:
         recipe = self._recipe
@@ -202,7 +202,7 @@ class _Chooser:
         if not (cartoon := try_cartoon(self._observation, replace(recipe, terms=(AutoTerm(),)))):
             return None
         # TV needs the noise level that the flat regions reveal.
-        return Choice(self._ruled(replace(recipe, sigma=cartoon.recipe.sigma)), _BY_RULE)
+        return Choice(self._by_rule(replace(recipe, sigma=cartoon.recipe.sigma)), _BY_RULE)
 
     def _for_photograph(self) -> Choice | None:
         """Similar patches with some TV, for a real picture seen by one coil on the grid."""
@@ -217,7 +217,7 @@ class _Chooser:
         problem = build_problem(observation, replace(recipe, terms=()))
         weight = weight_for(problem, build_potential(term), 0.27 * self._noise)
         share = (
-            0.3 * float(self._ruled(replace(recipe, terms=(TvTerm(),))).terms[0].weight) / weight
+            0.3 * float(self._by_rule(replace(recipe, terms=(TvTerm(),))).terms[0].weight) / weight
         )
         patches = replace(recipe, terms=(term.but(weight=weight, tv=float(f"{share:.2g}")),))
         return Choice(patches, "a real picture, not piecewise constant")

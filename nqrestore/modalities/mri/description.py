@@ -11,7 +11,7 @@ from nqrestore.formats.names import split_name
 from nqrestore.formats.registry import list_members
 from nqrestore.modalities.budget import INTERPRETER_BYTES
 from nqrestore.modalities.inputs import Inputs
-from nqrestore.modalities.mri.calibration.scans import Centres
+from nqrestore.modalities.mri.calibration.scans import CalibrationRegions
 from nqrestore.modalities.mri.loading import load_scan
 from nqrestore.modalities.mri.readers.assembly import MissingTrajectoryError
 from nqrestore.modalities.mri.readers.reading import holds_kspace
@@ -65,6 +65,6 @@ def _sampling(scan: Scan) -> dict[str, str]:
     share = scan.share
     lines = {"sampling": f"Cartesian, {share:.1%} measured ({1 / share:.3g} times accelerated)"}
     if scan.coils > 1:
-        centre = Centres(scan).measured(tuple(size // 2 for size in scan.series_shape))
+        centre = CalibrationRegions(scan).measured(tuple(size // 2 for size in scan.series_shape))
         lines["calibration"] = "none" if centre is None else describe_shape(centre.shape[1:])
     return lines

@@ -1,4 +1,4 @@
-"""Calibrating a scan as a whole, and encoding each of its images."""
+"""Calibrating a scan as a whole, and giving each of its images its virtual coils and maps."""
 
 import math
 from functools import partial
@@ -15,7 +15,7 @@ from nqrestore.modalities.mri.calibration.region import (
     measured_points,
     suited_side,
 )
-from nqrestore.modalities.mri.calibration.scans import Centres
+from nqrestore.modalities.mri.calibration.scans import CalibrationRegions
 from nqrestore.modalities.mri.encoding import Frame, Sampling, blank_frame, coil_mixing, encode
 from nqrestore.modalities.mri.scan import Scan
 
@@ -23,7 +23,7 @@ from nqrestore.modalities.mri.scan import Scan
 _SLICES_SEARCHED = 24
 
 
-class Imaging:
+class FrameEncoder:
     def __init__(self, scan: Scan, settings: FourierSettings, automatic: bool) -> None:
         self._scan, self._real = scan, settings.assume_real
         kspace = scan.kspace[scan.brightest]
@@ -42,7 +42,7 @@ class Imaging:
             if scan.trajectory is not None:
                 pooled = [*map(scan.trajectory_of, scan.across(scan.brightest, pooled_axes))]
                 self.side = covered_side(np.stack(pooled) * to_cells, self.side)
-        self._centres = Centres(scan, self.side, pooled_axes)
+        self._regions = CalibrationRegions(scan, self.side, pooled_axes)
 
     def shows_folding(self) -> bool:
         """Whether the calibration data of any slice needs a second set of maps."""
@@ -57,7 +57,7 @@ class Imaging:
         return any(map(self._is_folded, searched))
 
     def _is_folded(self, frame: Shape) -> bool:
-        if (centre := self._centres.measured(frame)) is None:
+        if (centre := self._regions.measured(frame)) is None:
             return False
         mixing = coil_mixing(centre.reshape(len(centre), -1), self.receiver)
         return is_folded(mix(mixing, centre), self.receiver.noise_level)
@@ -73,7 +73,7 @@ class Imaging:
         return encode(kspace, sampling, self.receiver, maps, self._real)
 
     def _estimated_maps(self, frame: Shape, sets: int, mixing: Array) -> Array:
-        centre, grid = self._centres.find(frame, mixing), self._scan.grid
+        centre, grid = self._regions.find(frame, mixing), self._scan.grid
         if sets == 1:
             return espirit_maps(centre, grid, rough=self.side < USUAL_SIDE)[np.newaxis]
         return folded_maps(centre, grid, self.receiver.noise_level)

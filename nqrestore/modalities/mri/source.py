@@ -18,7 +18,7 @@ from nqrestore.modalities.inputs import Inputs, with_pixel_size
 from nqrestore.modalities.mri.candidates import KspaceTuner, is_textured
 from nqrestore.modalities.mri.encoding import KspaceObservation, observe_frames
 from nqrestore.modalities.mri.geometry import as_planes, without_oversampling, zoom
-from nqrestore.modalities.mri.imaging import Imaging
+from nqrestore.modalities.mri.imaging import FrameEncoder
 from nqrestore.modalities.mri.loading import load_scan
 from nqrestore.modalities.mri.memory import Memory
 from nqrestore.modalities.mri.operators.fourier import as_channels, complex_pictures, resize_centred
@@ -39,7 +39,7 @@ from nqrestore.solvers.recipe import Recipe
 _MOST_JOINT_FRAMES = 32
 # Real trajectories are inexact: two spirals with clean images leave up to 12% of the signal.
 _TRAJECTORY_ERROR = 0.15
-# Frames with more of k-space than this have little to borrow, and keep their own noise.
+# Frames with more of k-space than this gain little from one another.
 _NEARLY_FULL = 0.9
 
 
@@ -100,10 +100,10 @@ class KspaceSource(Source):
 
     def calibrate(self) -> None:
         scan, asked = self._scan, self._settings
-        self._imaging = Imaging(scan, asked, self._automatic)
+        self._encoder = FrameEncoder(scan, asked, self._automatic)
         sets = asked.map_sets
         if sets == "auto":
-            sets = 2 if self._automatic and self._imaging.shows_folding() else 1
+            sets = 2 if self._automatic and self._encoder.shows_folding() else 1
             self.remark = "Took a second set of coil maps." * (sets > 1)
         if len(scan.maps) > sets:
             warn(f"{asked.maps} has {len(scan.maps)} sets of maps, and {sets} of them are used.")
@@ -120,10 +120,10 @@ class KspaceSource(Source):
         if share == "auto":
             share = _data_consistency(scan) if is_open else 0.0
         self._settings = asked.but(
-            calibration_size=self._imaging.side,
+            calibration_size=self._encoder.side,
             map_sets=sets,
             joint_frames=together,
-            pool_phases=self._imaging.pools_phases,
+            pool_phases=self._encoder.pools_phases,
             data_consistency=share,
         )
         self.config = self.config.but(degradation=self._settings)
@@ -136,9 +136,9 @@ class KspaceSource(Source):
         if index not in self._kept:
             self._kept.clear()
             sets, real = int(self._settings.map_sets), self._settings.assume_real
-            frames = [self._imaging.frame(frame, sets) for frame in self._pieces.frames(index)]
+            frames = [self._encoder.frame(frame, sets) for frame in self._pieces.frames(index)]
             frames = [each.with_sets(max(len(other.gain) for other in frames)) for each in frames]
-            sigma = self._imaging.receiver.sigma
+            sigma = self._encoder.receiver.sigma
             observation = observe_frames(frames, sigma, real=real, joint=self._pieces.joint)
             self._kept[index] = _Piece(observation, [frame.gain for frame in frames])
         return self._kept[index]

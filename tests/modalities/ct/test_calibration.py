@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nqrestore.errors import InputError
-from nqrestore.modalities.ct.calibration.sense import turns_the_other_way
+from nqrestore.modalities.ct.calibration.sense import is_rotation_reversed
 from nqrestore.modalities.ct.calibration.tilt import find_tilt
 from nqrestore.modalities.ct.slabs import affordable_depth, plan_slabs
 from tests.modalities.ct.lopsided import chords, evenly, noisy
@@ -14,8 +14,8 @@ from tests.modalities.ct.lopsided import chords, evenly, noisy
 def test_the_sense_of_a_fan(arc, source):
     geometry = evenly(120, 80, arc, 41.3, source)
     sinogram = noisy(chords(geometry, 64), 0.2)
-    assert not turns_the_other_way(geometry, sinogram)
-    assert turns_the_other_way(replace(geometry, angles=-geometry.angles), sinogram)
+    assert not is_rotation_reversed(geometry, sinogram)
+    assert is_rotation_reversed(replace(geometry, angles=-geometry.angles), sinogram)
 
 
 @pytest.mark.parametrize("tilt", [0, 1.5, -4])

@@ -30,7 +30,7 @@ def estimate_center(geometry: Geometry, sinogram: Array) -> Estimate:
         return Estimate(geometry.center, 0.0)
     some = np.argsort(geometry.angles)[:: max(len(sinogram) // _ENOUGH_VIEWS, 1)]
     shadow = Shadow(sinogram[some])
-    whole = not shadow.cut.any()
+    whole = not shadow.truncated.any()
     estimates = [center_of_mass(geometry.views(some), sinogram[some], shadow)] if whole else []
     if not estimates or estimates[0].uncertainty > 0.5:
         estimates.append(_center_of_symmetry(geometry, sinogram))

@@ -14,7 +14,7 @@ _MOST_DRIFT = 0.2
 # Rays weigh no less than this, since scatter and not counting limits the darkest.
 _LEAST_WEIGHT = 0.02
 # Count weights are left out unless a hundredth of the rays fall below this.
-_UNEVEN = 0.7
+_UNEVEN_WEIGHT = 0.7
 
 
 def drift(sinogram: Array) -> Array | float:
@@ -64,7 +64,7 @@ def count_weights(sinogram: Array, typical: float, beam: Array | float = 1.0) ->
 
 def are_counts_uneven(sinogram: Array, typical: float, is_counted: bool) -> bool:
     """Whether weights would matter, in line integrals that come from counts or look so."""
-    is_uneven = np.quantile(count_weights(sinogram, typical), 0.01) < _UNEVEN
+    is_uneven = np.quantile(count_weights(sinogram, typical), 0.01) < _UNEVEN_WEIGHT
     return bool(is_uneven) and (is_counted or has_photon_noise(sinogram))
 
 

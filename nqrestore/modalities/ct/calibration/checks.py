@@ -1,4 +1,4 @@
-"""Telling the usual mix-ups from a sinogram's values, before they cost a wrong image."""
+"""Detecting the usual mistakes in a sinogram's layout, values and angles."""
 
 import math
 from dataclasses import replace
@@ -51,4 +51,4 @@ def fit_twice_the_angles(geometry: Geometry, sinogram: Array) -> bool:
     given, twice = (
         center_of_mass(each, sinogram, shadow).uncertainty for each in (geometry, doubled)
     )
-    return not shadow.cut.any() and twice < given / 10
+    return not shadow.truncated.any() and twice < given / 10

@@ -23,8 +23,8 @@ _DETECTORS, _FEWEST_VIEWS = 640, 90
 _WINDOW = 0.25
 _SECTORS, _SPOKES = 6, 40
 _ROUNDS = 3
-# Over the power that chance gives: from here on a scan has rings, and then a ring is subtracted.
-_EVIDENT, _KEPT = 2.0, 0.3
+# Power over that expected by chance: at which a scan has rings, and at which one is subtracted.
+_DETECTION_RATIO, _REMOVAL_RATIO = 2.0, 0.3
 
 
 class WideRings:
@@ -98,7 +98,9 @@ def _rings(slopes: Array) -> tuple[Array, float]:
     on_both_sides = ndimage.maximum_filter1d(np.abs(scaled), 5).min(axis=0)
     free = ~ndimage.maximum_filter1d(on_both_sides > 5 * usual, 5)
     evidence = np.mean(free * (common[0] - common[1]) ** 2 / variance.sum(axis=0))
-    return common * free * _gain(power / variance, _KEPT), float(_gain(evidence, _EVIDENT))
+    return common * free * _gain(power / variance, _REMOVAL_RATIO), float(
+        _gain(evidence, _DETECTION_RATIO)
+    )
 
 
 def _gain(signal_to_noise: Array, least: float) -> Array:

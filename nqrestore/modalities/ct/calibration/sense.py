@@ -16,10 +16,10 @@ from nqrestore.modalities.ct.operators.geometry import Geometry
 
 _FEWEST_RAYS = 200
 # The other sense must leave at most this share of the mismatch.
-_CLEARLY_BETTER = 0.8
+_MISMATCH_RATIO = 0.8
 
 
-def turns_the_other_way(geometry: Geometry, sinogram: Array) -> bool:
+def is_rotation_reversed(geometry: Geometry, sinogram: Array) -> bool:
     """Whether the views agree clearly better with their angles negated.
 
     The geometry must hold the axis, which is the same for both senses. Well under half a turn
@@ -33,7 +33,7 @@ def turns_the_other_way(geometry: Geometry, sinogram: Array) -> bool:
     )
     if min(given.size, negated.size) < _FEWEST_RAYS:
         return False
-    return bool(np.mean(negated**2) < _CLEARLY_BETTER * np.mean(given**2))
+    return bool(np.mean(negated**2) < _MISMATCH_RATIO * np.mean(given**2))
 
 
 def _mismatches(geometry: Geometry, sinogram: Array) -> Array:

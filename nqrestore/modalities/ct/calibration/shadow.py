@@ -1,4 +1,4 @@
-"""What a sinogram shows at a glance: its noise, and where the object's shadow falls."""
+"""A sinogram's noise, and its support: the object's shadow."""
 
 import math
 
@@ -8,13 +8,13 @@ from scipy import ndimage
 from nqrestore.kernels.arrays import Array
 
 # Rays below this share of the darkest count as air.
-_FAINT = 0.03
+_AIR_SHARE = 0.03
 _ORDER = 4
 _ENOUGH_RAYS = 1 << 17
 
 
 def _some_views(sinogram: Array) -> slice:
-    """Enough of them for a median."""
+    """Enough views for a median."""
     return slice(None, None, sinogram.size // _ENOUGH_RAYS or 1)
 
 
@@ -55,17 +55,17 @@ class Shadow:
         margin = max(sinogram.shape[1] // 12, 2)
         ends = np.stack([smooth[:, :margin], smooth[:, : -margin - 1 : -1]])
         levels = np.median(ends, axis=2)
-        faint, floor = _FAINT * np.ptp(smooth), np.quantile(smooth[_some_views(smooth)], 0.02)
+        faint, floor = _AIR_SHARE * np.ptp(smooth), np.quantile(smooth[_some_views(smooth)], 0.02)
         flat = np.median(np.ptp(ends, axis=2)) <= faint + 4 * noise
         lowest = np.median(levels) <= floor + faint + noise
         #: Each view's line integral through air, as a column.
         self.air: Array = levels.min(axis=0)[:, None] * (flat and lowest)
         excess = smooth - self.air
-        threshold = max(_FAINT * excess.max(), 4.5 * noise)
+        threshold = max(_AIR_SHARE * excess.max(), 4.5 * noise)
         self.rays: Array = excess > threshold
         outermost = (sinogram[:, [0, -1]] - self.air > threshold) & self.rays[:, [0, -1]]
         #: Whether the object reaches beyond the first and the last detector.
-        self.cut: Array = outermost.mean(axis=0) > 0.02
+        self.truncated: Array = outermost.mean(axis=0) > 0.02
 
     @property
     def width(self) -> float:

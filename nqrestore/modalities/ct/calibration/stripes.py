@@ -13,13 +13,13 @@ from nqrestore.modalities.ct.calibration.counts import fill_dead
 from nqrestore.modalities.ct.operators.geometry import Geometry
 
 _SECTORS, _FEWEST_VIEWS = 24, 12
-# The price of a kink in the trend, over that of an offset. Stripes up to four times as wide go.
+# The l1 trend filter's weight. It removes stripes up to four times as many detectors wide.
 _STIFFNESS = 2.5
 _REWEIGHTINGS = 12
 # How far, in detectors, the misfit of the trend reaches from a sharp edge.
 _REACH = 4
 # The allowance for an edge that runs round the axis. Fitted on simulated tubes and wires.
-_BERTH = 2.5
+_EDGE_ALLOWANCE = 2.5
 
 
 def without_stripes(geometry: Geometry, sinogram: Array) -> Array:
@@ -71,14 +71,14 @@ def _edges(geometry: Geometry, trend: Array) -> Array:
     """The most misfit that the object's edges can leave, from how sharply the trend bends nearby.
 
     An edge that runs round the axis, as a container's does, stays on its detectors in every view.
-    It bends the trend on both sides of the axis, and gets a wider berth.
+    It bends the trend on both sides of the axis, and gets a larger allowance.
     """
     bends = np.pad(np.abs(np.diff(trend, 2)), ((0, 0), (1, 1)), mode="edge")
     kinks = ndimage.uniform_filter1d(bends, 2 * _REACH + 1) * (2 * _REACH + 1)
     kinks = np.maximum(kinks - 1.5 * np.quantile(kinks, 0.25), 0)
     lasting = ndimage.maximum_filter1d(np.median(kinks, axis=0), 2 * _REACH + 1)
     mirrored = np.interp(-geometry.positions, geometry.positions, lasting, 0, 0)
-    return np.asarray(np.maximum(kinks, _BERTH * np.minimum(lasting, mirrored)))
+    return np.asarray(np.maximum(kinks, _EDGE_ALLOWANCE * np.minimum(lasting, mirrored)))
 
 
 def _steady_offsets(geometry: Geometry, offsets: Array, edges: Array) -> Array:

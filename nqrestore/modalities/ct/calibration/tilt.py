@@ -14,7 +14,7 @@ from nqrestore.modalities.ct.operators.geometry import Geometry
 # In detectors: a row whose axis is more uncertain than this is left out.
 _MOST_UNCERTAINTY = 4.0
 #: A tilt that moves the axis by fewer detectors over all rows is not worth the blur of resampling.
-LEAST_TRAVEL = 0.4
+LEAST_SHIFT = 0.4
 
 
 class TiltedAxis(NamedTuple):
@@ -22,9 +22,9 @@ class TiltedAxis(NamedTuple):
 
     center: float
     row: float
-    #: Degrees, for square detector pixels. 0 unless the rows leave no doubt of it.
+    #: Degrees, for square detector pixels. 0 unless it is significant.
     tilt: float
-    #: The same however faint the evidence, and its standard error.
+    #: The same, significant or not, and its standard error.
     measured: float = 0.0
     error: float = 0.0
 
@@ -38,7 +38,7 @@ def find_tilt(geometry: Geometry, sinograms: Mapping[float, Array]) -> TiltedAxi
     None if fewer than three rows show their axis. It also holds for a cone beam over a full turn,
     in which every row is symmetric about the axis on average.
     """
-    with collected_warnings():  # A row of air is no cause for one.
+    with collected_warnings():  # A row of air must not raise a warning.
         estimates = {
             row: estimate_center(geometry, sinogram)
             for row, sinogram in sinograms.items()
@@ -58,6 +58,6 @@ def find_tilt(geometry: Geometry, sinograms: Mapping[float, Array]) -> TiltedAxi
     # The line all but passes through two of the rows, whatever they hold.
     scatter = max(1.5 * np.median(misses[2:]), np.median(uncertainties) / 6)
     error = float(scatter / np.linalg.norm(rows))
-    evident = abs(slope) > max(4 * error, LEAST_TRAVEL / np.ptp(rows))
+    evident = abs(slope) > max(4 * error, LEAST_SHIFT / np.ptp(rows))
     tilt = round(math.degrees(math.atan(slope)), 3)
     return TiltedAxis(center, middle, tilt if evident else 0.0, tilt, math.degrees(error))

@@ -45,7 +45,7 @@ def find_zingers(sinogram: Array) -> Array:
     )
     own = depths[views, detectors]
     alone = (own > _DEPTH * steps) & (own > 3 * np.minimum(before, after))
-    # Views that are far apart cannot vouch for that, but no crack is brighter than the air.
+    # Views that are far apart cannot show that, but no crack is brighter than the air.
     alone &= (own > _DEPTH * changes) | (values[views, detectors] < air - least / 2)
     found[views[alone], detectors[alone]] = True
     return found

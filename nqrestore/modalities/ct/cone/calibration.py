@@ -14,14 +14,14 @@ from scipy import ndimage
 from nqrestore.energy.settings import L2Fidelity, TvTerm
 from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.ct.axis_search import find_center
-from nqrestore.modalities.ct.calibration.sense import turns_the_other_way
+from nqrestore.modalities.ct.calibration.sense import is_rotation_reversed
 from nqrestore.modalities.ct.calibration.shadow import roughness_behind_object
 from nqrestore.modalities.ct.calibration.tilt import find_tilt
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.mirror import mirrored
 from nqrestore.modalities.ct.cone.observe import as_lines, observe_views
 from nqrestore.modalities.ct.cone.projector import ConeBeam
-from nqrestore.modalities.ct.cone.slabs import Cutter
+from nqrestore.modalities.ct.cone.slabs import SlabPlanner
 from nqrestore.modalities.ct.cone.survey import Survey
 from nqrestore.modalities.ct.operators.coverage import (
     OFFSET_AXIS,
@@ -38,12 +38,12 @@ from nqrestore.tuning.search import least_point
 # The cylinder stays within this share of the source's distance.
 _NEAREST_SOURCE = 0.8
 # In pixels: a tilt that moves the axis less than this in the outermost rows is left out.
-_LEAST_TRAVEL = 0.15
+_LEAST_SHIFT = 0.15
 # Fewer rows or views than this say too little of a tilt.
 _FEWEST_ROWS, _FEWEST_VIEWS = 16, 8
 _PILOT_VIEWS = 40
 # The other sense must leave at most this share of the energy.
-_CLEARLY_LESS = 0.97
+_ENERGY_RATIO = 0.97
 # The same count for every candidate, so that their energies compare.
 _PILOT = FILTERED_PRIMAL_DUAL.parameters(
     kind=FILTERED_PRIMAL_DUAL.name, max_iterations=20, tolerance=0
@@ -60,30 +60,30 @@ def calibrated(geometry: ConeGeometry, survey: Survey, unknown: Unknown) -> Cone
     """The geometry with what is unknown found. The other sense has its angles negated."""
     seen = geometry.views(survey.views)
     line = find_tilt(seen.fan, survey.bands) if unknown.center or unknown.tilt else None
-    is_ample = len(seen.angles) >= _FEWEST_VIEWS and geometry.rows >= _FEWEST_ROWS
-    if line and unknown.tilt and is_ample:
+    has_enough_data = len(seen.angles) >= _FEWEST_VIEWS and geometry.rows >= _FEWEST_ROWS
+    if line and unknown.tilt and has_enough_data:
         seen = replace(seen, tilt=line.tilt)
     if unknown.center:
         seen = (
             replace(seen, center=line.column(seen.center_row)) if line else _centered(seen, survey)
         )
-    if unknown.sense and _turns_the_other_way(seen, survey):
+    if unknown.sense and _is_reversed(seen, survey):
         geometry, seen = (replace(each, angles=-each.angles) for each in (geometry, seen))
 
-    if is_ample and is_full_turn(seen.angles):
+    if has_enough_data and is_full_turn(seen.angles):
         seen = mirrored(seen, survey, center=unknown.center, tilt=unknown.tilt)
     else:
-        if is_ample and unknown.tilt and not has_missing_wedge(seen.fan):
+        if has_enough_data and unknown.tilt and not has_missing_wedge(seen.fan):
             seen = replace(seen, tilt=_least_energy_tilt(seen, survey))
         if line and unknown.center:
             seen = _centered(seen, survey)
     if unknown.tilt:
-        matters = _travel(geometry, seen.tilt) > _LEAST_TRAVEL
+        matters = _axis_shift(geometry, seen.tilt) > _LEAST_SHIFT
         geometry = replace(geometry, tilt=round(float(seen.tilt), 3) if matters else 0.0)
     return replace(geometry, center=round(float(seen.center), 2)) if unknown.center else geometry
 
 
-def _travel(geometry: ConeGeometry, tilt: float) -> float:
+def _axis_shift(geometry: ConeGeometry, tilt: float) -> float:
     """The pixels by which a tilt moves the axis in the outermost rows."""
     return abs(math.radians(tilt)) * geometry.rows / 2
 
@@ -111,19 +111,19 @@ def _truncation(geometry: ConeGeometry, survey: Survey) -> tuple[bool, bool]:
 
 def _centered(geometry: ConeGeometry, survey: Survey) -> ConeGeometry:
     """By the rows nearest to the orbit, whose rays form a fan."""
-    row = survey.telling_row(geometry.center_row)
+    row = survey.informative_row(geometry.center_row)
     fan = geometry.fan_at(row)
     return replace(
         geometry, center=geometry.center + find_center(fan, survey.bands[row]) - fan.center
     )
 
 
-def _turns_the_other_way(geometry: ConeGeometry, survey: Survey) -> bool:
+def _is_reversed(geometry: ConeGeometry, survey: Survey) -> bool:
     """Every band has a vote. Where no line is measured twice, a coarse volume decides."""
     other = replace(geometry, angles=-geometry.angles)
     votes = [
         sum(
-            turns_the_other_way(each.fan_at(row), sinogram)
+            is_rotation_reversed(each.fan_at(row), sinogram)
             for row, sinogram in survey.bands.items()
         )
         for each in (geometry, other)
@@ -131,7 +131,7 @@ def _turns_the_other_way(geometry: ConeGeometry, survey: Survey) -> bool:
     if abs(votes[0] - votes[1]) > 1 or has_missing_wedge(geometry.fan):
         return votes[0] > votes[1]
     pilot = _Pilot(geometry, survey)
-    return pilot.energy(other) < _CLEARLY_LESS * pilot.energy(geometry)
+    return pilot.energy(other) < _ENERGY_RATIO * pilot.energy(geometry)
 
 
 class _Pilot:
@@ -151,10 +151,10 @@ class _Pilot:
     def energy(self, geometry: ConeGeometry) -> float:
         coarse = geometry.views(self._chosen).binned(self._factor)
         # The same voxels and the same resampling for every tilt.
-        cutter = Cutter(replace(coarse, tilt=3.0), math.ceil(2 * self._radius), self._radius)
-        voxels = cutter.slab(range(coarse.rows)).voxels
+        planner = SlabPlanner(replace(coarse, tilt=3.0), math.ceil(2 * self._radius), self._radius)
+        voxels = planner.slab(range(coarse.rows)).voxels
         operator = ConeBeam(
-            replace(coarse, tilt=coarse.tilt or 1e-6), voxels, cutter.geometry.slope
+            replace(coarse, tilt=coarse.tilt or 1e-6), voxels, planner.geometry.slope
         )
         observation = scaled(observe_views(operator, self._views), self._scale, "float32")
         return restore(observation, self._recipe).history[-1].energy
@@ -168,5 +168,5 @@ def _least_energy_tilt(geometry: ConeGeometry, survey: Survey) -> float:
         return pilot.energy(replace(geometry, tilt=geometry.tilt + steps * step))
 
     change = step * least_point(energy, reach=6)[0]
-    is_resolved = _travel(geometry, change) > _LEAST_TRAVEL * survey.coarsening
+    is_resolved = _axis_shift(geometry, change) > _LEAST_SHIFT * survey.coarsening
     return geometry.tilt + change * is_resolved

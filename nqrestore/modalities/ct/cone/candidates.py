@@ -82,7 +82,7 @@ class ConeTuner(Tuner[Observation]):
         edges = _EDGE_FLOOR * _edge_roughness(as_lines(data)) * math.sqrt(len(data))
 
         weight, why = math.hypot(_USUAL * unit, edges), "from the noise in the views"
-        # A stated sigma is the user's word on how much to smooth.
+        # A stated sigma sets the smoothing by itself.
         if len(data) >= _FEWEST_VIEWS and math.isclose(recipe.noise_level, observation.sigma or 0):
             risk = HeldOutViews(observation, operator, recipe)
             octaves, _ = least_point(lambda octaves: risk(weight * 2**octaves), _OCTAVES)

@@ -8,7 +8,7 @@ from nqrestore.modalities.ct.readers.scan import Scan, Stack
 
 _FRAMES, _BLOCKS = 16, 32
 # A profile along the axis must be this many times steadier than one across it.
-_STEADIER = 2.0
+_STEADINESS_RATIO = 2.0
 # In line integrals: how far below the brightest parts air is first sought, and the least scatter
 # that it is allowed about the fitted beam.
 _AIR_DEPTH, _AIR_SCATTER = 0.1, 0.001
@@ -58,7 +58,7 @@ class Frames:
     def axis_is_horizontal(self) -> bool:
         """A turning object keeps its mass at each height along the axis, but not across it."""
         by_row, by_column = map(_unsteadiness, self._profiles)
-        return by_row > _STEADIER * by_column
+        return by_row > _STEADINESS_RATIO * by_column
 
     def open_beam(self) -> Array:
         """A flat (1, row, column) from the air around the object; dark where no beam arrives.

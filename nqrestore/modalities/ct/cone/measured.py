@@ -27,7 +27,7 @@ from nqrestore.modalities.ct.cone.calibration import (
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.layout import cone_of
 from nqrestore.modalities.ct.cone.observe import observe_views
-from nqrestore.modalities.ct.cone.slabs import ConeSlab, Cutter, side_around
+from nqrestore.modalities.ct.cone.slabs import ConeSlab, SlabPlanner, side_around
 from nqrestore.modalities.ct.cone.survey import Survey
 from nqrestore.modalities.ct.cone.views import Views, open_upright, with_open_beam
 from nqrestore.modalities.ct.cone.volume import SlabSource
@@ -95,7 +95,7 @@ class ConeSource(SlabSource):
             geometry.angles is not self._stated.angles,
         )
         self._hardening = 0.0 if settings.hardening == "auto" else settings.hardening
-        sinogram = survey.bands[survey.telling_row(geometry.center_row)]
+        sinogram = survey.bands[survey.informative_row(geometry.center_row)]
         self._mean_integral, self._typical_integral = (
             mean_integral(sinogram),
             typical_integral(sinogram),
@@ -117,10 +117,10 @@ class ConeSource(SlabSource):
         radius = object_radius(geometry, survey) / factor
         coupled = self.config.algorithm.kind != "direct"
         side = side_around(size, radius) if coupled else size
-        cutter = Cutter(geometry.views(self._chosen).binned(factor), side, radius, coupled)
+        planner = SlabPlanner(geometry.views(self._chosen).binned(factor), side, radius, coupled)
         within = self._planes[0] * factor, self._planes[-1] * factor
-        typical = survey.telling_row(geometry.center_row, within) / factor
-        self._cut(cutter, typical, self._reader.held_bytes)
+        typical = survey.informative_row(geometry.center_row, within) / factor
+        self._plan_slabs(planner, typical, self._reader.held_bytes)
 
     def _describe(self, settings: RadonSettings) -> str:
         found = {

@@ -19,7 +19,7 @@ _SAMPLES = 256
 _BLURS = (4.0, 1.5)
 _FEWEST_PAIRS = 100
 # In pixels: the step of the numerical derivative.
-_NUDGE = 0.05
+_DIFFERENCE_STEP = 0.05
 # A tilt within this many standard errors of 0 is taken for chance.
 _SIGNIFICANT = 3.0
 
@@ -74,9 +74,9 @@ class _Mirror:
         return np.asarray(np.diff(right - left, axis=0)[self._counted])
 
     def _jacobian(self, by: Array) -> Array:
-        nudges = _NUDGE * np.eye(len(by))
-        changes = [self._mismatch(by + each) - self._mismatch(by - each) for each in nudges]
-        return np.asarray(np.stack(changes, axis=1) / (2 * _NUDGE))
+        offsets = _DIFFERENCE_STEP * np.eye(len(by))
+        changes = [self._mismatch(by + each) - self._mismatch(by - each) for each in offsets]
+        return np.asarray(np.stack(changes, axis=1) / (2 * _DIFFERENCE_STEP))
 
     def fit(self) -> tuple[ConeGeometry, float]:
         """The most symmetric geometry, and the standard error of its tilt in degrees."""

@@ -34,7 +34,7 @@ def observe_views(
         # Most photons are lost behind the object, so the open beam's noise would say too little.
         sigma=roughness_behind_object(as_lines(data)),
         joint_axes=(1, 2),
-        place=partial(_soft_fdk, operator),
+        place=partial(_smoothed_fdk, operator),
     )
 
 
@@ -45,7 +45,7 @@ def as_lines(views: Array) -> Array:
     return np.asarray(views[view, :, row])
 
 
-def _soft_fdk(operator: ConeBeam, views: Array) -> Array:
+def _smoothed_fdk(operator: ConeBeam, views: Array) -> Array:
     """Blurred until streaks and noise no longer pass for the object's range of values."""
     widths = 0, max(1.0, views.shape[1] / (8 * len(views))), 1
     smooth = ndimage.gaussian_filter(views, widths, mode="nearest")

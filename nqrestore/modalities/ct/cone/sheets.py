@@ -24,7 +24,7 @@ from nqrestore.modalities.ct.cone.lines import (
 
 # How many voxels the steepest ray may climb over the crossings that are rebinned together.
 # The blur that this adds there has a third of the variance of linear interpolation.
-_CLIMB = 0.8
+_MOST_AXIAL_DRIFT = 0.8
 # All sheets cross this many lines before any goes on, which keeps the voxels in the cache.
 _BAND = 24
 _GROUPS = (2, 4, 6, 8, 12)
@@ -41,7 +41,9 @@ class Sheets:
     def __init__(self, geometry: ConeGeometry, voxels: Voxels, slope: float) -> None:
         if voxels.reach >= geometry.source_distance:
             raise ValueError("the source passes through the volume")
-        group = max((each for each in _GROUPS if each * slope <= _CLIMB), default=_GROUPS[0])
+        group = max(
+            (each for each in _GROUPS if each * slope <= _MOST_AXIAL_DRIFT), default=_GROUPS[0]
+        )
         self._shape, self._voxels = geometry.shape, voxels
         # The orbit's plane, counted from the outer edges of the first plane and the first row.
         levels = (0.5 - voxels.first, 0.5 + geometry.center_row)
@@ -133,7 +135,7 @@ def _crossing(
 
 
 @inlined
-def _stretch(sheet: Array, band: int) -> tuple[int, int]:
+def _span_in_band(sheet: Array, band: int) -> tuple[int, int]:
     return max(int(sheet[_ENTER]), band * _BAND), min(int(sheet[_LEAVE]), (band + 1) * _BAND)
 
 
@@ -160,7 +162,7 @@ def _project(
         for view in range(start, stop):
             for column in range(views.shape[1]):
                 sheet, out = table[view, column], views[view, column]
-                enter, leave = _stretch(sheet, band)
+                enter, leave = _span_in_band(sheet, band)
                 for first in range(enter, leave, group):
                     last = min(first + group, leave)
                     total[:] = 0
@@ -197,7 +199,7 @@ def _backproject(
                 sheet = table[view, column]
                 if sheet[_STEEP] != steep:
                     continue
-                enter, leave = _stretch(sheet, band)
+                enter, leave = _span_in_band(sheet, band)
                 for first in range(enter, leave, group):
                     last = min(first + group, leave)
                     pitch = _pitch(sheet, first, last)

@@ -12,7 +12,7 @@ from nqrestore.formats.picture import Picture, blank
 from nqrestore.modalities.ct.cone.layout import cone_of
 from nqrestore.modalities.ct.cone.observe import observe_views
 from nqrestore.modalities.ct.cone.projector import ConeBeam
-from nqrestore.modalities.ct.cone.slabs import ConeSlab, Cutter
+from nqrestore.modalities.ct.cone.slabs import ConeSlab, SlabPlanner
 from nqrestore.modalities.ct.cone.volume import SlabSource
 from nqrestore.modalities.ct.geometry import pixel_at_axis, with_settings
 from nqrestore.modalities.ct.readers.scan import Scan, in_memory
@@ -45,7 +45,7 @@ class SimulatedConeSource(SlabSource):
             raise InputError("The source is too near the volume. Raise source_distance.")
         geometry = geometry.views(chosen(settings.views, len(geometry.angles), "views"))
         self.config, self.data_unit, self._planes = config, pixel_at_axis(scan), np.arange(rows)
-        self._cutter = Cutter(geometry, size, math.inf, config.algorithm.kind != "direct")
+        self._cutter = SlabPlanner(geometry, size, math.inf, config.algorithm.kind != "direct")
         if pixels.min() < 0:
             self.bounds = None
 
@@ -56,7 +56,7 @@ class SimulatedConeSource(SlabSource):
         self._data = add_noise(exact, config.simulate, clean, random)
 
     def calibrate(self) -> None:
-        self._cut(self._cutter, (len(self._planes) - 1) / 2, self._data.nbytes)
+        self._plan_slabs(self._cutter, (len(self._planes) - 1) / 2, self._data.nbytes)
 
     def _observe(self, slab: ConeSlab) -> Observation:
         views = self._data[..., slab.rows.start : slab.rows.stop]

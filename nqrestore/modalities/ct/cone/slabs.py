@@ -31,7 +31,7 @@ class ConeSlab:
 
 
 @dataclass(frozen=True)
-class Cutter:
+class SlabPlanner:
     """Cuts slabs from the cylinder about the axis that holds the object."""
 
     geometry: ConeGeometry

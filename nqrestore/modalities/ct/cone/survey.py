@@ -63,11 +63,11 @@ class Survey:
         #: Sinograms (view, column) by the row in the middle of their band.
         self.bands = dict(zip(band_rows.mean(axis=1).tolist(), np.stack(bands, 1), strict=True))
         #: Whether the object passes the detector's first column, and its last.
-        self.truncated = np.any([Shadow(each).cut for each in self.bands.values()], axis=0)
+        self.truncated = np.any([Shadow(each).truncated for each in self.bands.values()], axis=0)
         #: The views (view, column, row), binned by `coarsening`.
         self.coarse = np.array(coarse)
 
-    def telling_row(self, level: float, within: tuple[float, float] = (0, math.inf)) -> float:
+    def informative_row(self, level: float, within: tuple[float, float] = (0, math.inf)) -> float:
         """The band that is nearest to this row, among those that show much of the object."""
         low, high = within
         rows = [row for row in self.bands if low <= row <= high]

@@ -13,7 +13,7 @@ from nqrestore.kernels.statistics import robust_peak
 from nqrestore.modalities.ct.cone.candidates import ConeTuner, with_default_solver
 from nqrestore.modalities.ct.cone.memory import slab_thickness
 from nqrestore.modalities.ct.cone.projector import ConeBeam
-from nqrestore.modalities.ct.cone.slabs import ConeSlab, Cutter
+from nqrestore.modalities.ct.cone.slabs import ConeSlab, SlabPlanner
 from nqrestore.modalities.source import Region, Source
 from nqrestore.solvers.observation import Observation
 
@@ -32,19 +32,19 @@ class SlabSource(Source):
     @abstractmethod
     def _observe(self, slab: ConeSlab) -> Observation: ...
 
-    def _cut(self, cutter: Cutter, typical: float, held: float) -> None:
+    def _plan_slabs(self, planner: SlabPlanner, typical: float, held: float) -> None:
         """Plan the slabs, and one for the trials about the plane `typical`."""
         planes, size = self._planes, self.template.pixels.shape[-1]
         span = range(planes[0], planes[-1] + 1)
         self.config = with_default_solver(self.config)
         settings = self.config.degradation
         assert isinstance(settings, RadonSettings)
-        thickness = slab_thickness(self.config, settings.slab, cutter, span, size, held)
+        thickness = slab_thickness(self.config, settings.slab, planner, span, size, held)
         self.config = self.config.but(degradation=settings.but(slab=thickness))
-        self._slabs = [s for s in cutter.slabs(span, thickness) if np.isin(s.kept, planes).any()]
+        self._slabs = [s for s in planner.slabs(span, thickness) if np.isin(s.kept, planes).any()]
         first = round(typical) - _TRIAL_PLANES // 2
-        self._trial = cutter.slab(range(first, first + _TRIAL_PLANES), _TRIAL_GUARD)
-        self._geometry, self._margin = cutter.geometry, (cutter.side - size) // 2
+        self._trial = planner.slab(range(first, first + _TRIAL_PLANES), _TRIAL_GUARD)
+        self._geometry, self._margin = planner.geometry, (planner.side - size) // 2
         self.count, self.streams = len(self._slabs), self.template.pixels.ndim == 3
 
     def _operator(self, slab: ConeSlab) -> ConeBeam:

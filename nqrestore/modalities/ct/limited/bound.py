@@ -28,9 +28,10 @@ _MOST_ROUNDS = 12
 _PARAMETERS = Parameters(max_iterations=60, tolerance=1e-3)
 # The bound stands this far above the fitted attenuation, which is never exact.
 _HEADROOM = 1.02
-# Hardening is believed when it changes a typical line integral by this share, and at most 1.
+# Hardening is accepted if it changes a typical line integral by this share, and at most 1.
 _LEAST_HARDENING = 0.1
-# One material must explain the sinogram to this share, and the bound may raise the residual so.
+# One material must explain the sinogram to this share, and the bound may raise the residual
+# by this factor.
 _MOST_MISFIT, _MOST_RISE = 0.04, 1.1
 
 
@@ -49,7 +50,7 @@ def fit_one_material(operator: Radon, sinogram: Array) -> Material | None:
     """None unless a wedge is missing, and the data are explained as well with the bound."""
     if len(sinogram) < _FEWEST_VIEWS or not has_missing_wedge(operator.geometry):
         return None
-    if mean_integral(sinogram) <= 0 or Shadow(sinogram).cut.any():
+    if mean_integral(sinogram) <= 0 or Shadow(sinogram).truncated.any():
         return None
     coarse = coarsened(operator, sinogram, _SIDE, _VIEWS)
     scale = robust_span(coarse.observed())

@@ -19,9 +19,9 @@ from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 
 _DIRECTIONS = np.linspace(0, 2 * np.pi, 360, endpoint=False)
 _HARMONICS = np.arange(2, 25)
-# Neighbouring views share their errors, so only so many count. In detectors, no edge is surer.
+# Neighbouring views share their errors, so only so many count. An edge's least error, in pixels.
 _TANGENTS, _LEAST_ERROR = 24, 0.15
-# The margin in standard deviations, and the share of the radius that a tight outline is sure to.
+# The margin in standard deviations, and a tight outline's largest error over its radius.
 _MARGIN, _TIGHT = 2.0, 0.015
 _RISE = 5
 
@@ -50,7 +50,7 @@ class Outline:
 def find_outline(geometry: Geometry, sinogram: Array) -> Outline | None:
     """None if the shadow runs off the detector, or some view has none."""
     shadow = Shadow(sinogram)
-    if shadow.cut.any() or not shadow.rays.any(axis=1).all():
+    if shadow.truncated.any() or not shadow.rays.any(axis=1).all():
         return None
     values, last = sinogram - shadow.air, geometry.detectors - 1
     edges = [_first_edges(values, shadow), last - _first_edges(values[:, ::-1], shadow, True)]

@@ -5,7 +5,7 @@ the material's attenuation the energy is
 
     |K (cover (1 - v)) - y|^2 / 2 + weight * (TV(v) + separation * sum of v (1 - v)).
 
-The last term, a double well, makes a smeared hole dearer than a compact one of the same mass. It
+The last term, a double well, makes a smeared hole cost more than a compact one of the same mass. It
 is raised step by step on a coarse grid, where Chambolle and Pock's steps cost a millisecond.
 """
 
@@ -47,7 +47,7 @@ _ENSEMBLE, _ENSEMBLE_STAGES = 32, ((1.0, 250),)
 _STEP = 0.075
 # While the attenuation is fitted too, a cost on porosity keeps both from shrinking to nothing.
 _POROSITY_COST = 0.15
-# In pixels, no line integral through a coarse grid is surer than this.
+# The least error of a line integral through a coarse grid, in pixels.
 _LEAST_ROUGHNESS = 0.15
 _STEPS_AN_ITERATION, _USUAL_ITERATIONS = 10, 8
 # The finest grid starts near its solution, and takes this share of the primal step.

@@ -46,7 +46,7 @@ class Crossings:
 
 
 @inlined
-def _stretch(paths: Array, ray: int, band: int) -> tuple[np.uint64, np.uint64, int]:
+def _span_in_band(paths: Array, ray: int, band: int) -> tuple[np.uint64, np.uint64, int]:
     """Where a ray starts within a band, its step, and how many rows it crosses there."""
     first, last = max(paths[ray, 2], band * _BAND), min(paths[ray, 3], (band + 1) * _BAND)
     return np.uint64(paths[ray, 0] + first * paths[ray, 1]), np.uint64(paths[ray, 1]), last - first
@@ -59,7 +59,7 @@ def _gather(start: int, stop: int, image: Array, paths: Array, sums: Array) -> N
     right = left[1:]
     for band in range(-(-len(image) // _BAND)):
         for ray in range(start, stop):
-            place, step, rows = _stretch(paths, ray, band)
+            place, step, rows = _span_in_band(paths, ray, band)
             total = rise = real(0)
             for _ in range(rows):
                 pixel = place >> np.uint64(_FRACTION_BITS)
@@ -76,7 +76,7 @@ def _scatter(start: int, stop: int, amounts: Array, paths: Array, image: Array) 
     right = left[1:]
     for band in range(start, stop):
         for ray in range(amounts.size):
-            place, step, rows = _stretch(paths, ray, band)
+            place, step, rows = _span_in_band(paths, ray, band)
             amount, part = amounts[ray], amounts[ray] * real(1 / _ONE)
             for _ in range(rows):
                 pixel = place >> np.uint64(_FRACTION_BITS)

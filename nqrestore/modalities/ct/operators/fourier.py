@@ -14,7 +14,7 @@ from nqrestore.modalities.ct.operators.radon import Radon
 from nqrestore.operators.bases import fast_shape, fft_workers
 
 # From about so many views, gridding costs less than tracing them. Smaller slices are quick either
-# way, and tracing also models the aliasing that their few pixels feel.
+# way, and tracing also models the aliasing of their coarse pixels.
 _FEWEST_VIEWS, _SMALLEST_SIDE = 150, 320
 
 
@@ -42,7 +42,7 @@ class FourierRadon(Radon):
         reach = math.hypot(*grid.shape) / 2 + 1
         farthest = max(geometry.center, geometry.detectors - 1 - geometry.center)
         self._period = fft.next_fast_len(max(math.ceil(farthest + reach), geometry.detectors), True)
-        # So it is when the detector catches every pixel, and holds a whole period: see `covering`.
+        # K'K is a convolution if the detector catches every pixel and holds a whole period.
         self.is_convolution = self._period == geometry.detectors
         self._frequencies = fft.rfftfreq(self._period)
         self._spokes = self._spokes_for(grid.shape)

@@ -44,7 +44,7 @@ class Shear:
         sums = np.zeros((len(views), *self._sums_shape), views.dtype)
         spread(_refine, len(views), 4 * PHASES * self.detectors, views, self._detector, sums)
         image = np.zeros(self.shape, views.dtype)
-        spread(_smear, len(image), len(views) * image.shape[1] // 8, sums, self._rows, image)
+        spread(_backproject, len(image), len(views) * image.shape[1] // 8, sums, self._rows, image)
         return image
 
 
@@ -114,7 +114,7 @@ def _refine(start: int, stop: int, views: Array, detector: Array, all_sums: Arra
 
 
 @kernel
-def _smear(start: int, stop: int, all_sums: Array, rows: Array, image: Array) -> None:
+def _backproject(start: int, stop: int, all_sums: Array, rows: Array, image: Array) -> None:
     real = image.dtype.type
     width = image.shape[1]
     for view in range(len(all_sums)):

@@ -64,7 +64,7 @@ class Radon(Operator):
         return image
 
     def basis(self) -> Basis:
-        # Without padding, rays would run on across the border, which few or limited views feel.
+        # Without padding, rays would run on across the border, which matters with few views.
         return FourierBasis(self.grid.shape, fast_shape(tuple(n + n // 4 for n in self.grid.shape)))
 
     def spectrum(self, basis: Basis) -> Spectrum:

@@ -10,9 +10,9 @@ _RADII = 48
 
 
 def curvature_bound(geometry: Geometry, basis: DctBasis) -> Array:
-    """The gain of each wave, were it to lie along the direction that has the most views.
+    """K'K's gain at each frequency, taken along the direction that has the most views.
 
-    A view adds the image's side to the gain of the waves along its spoke, which is one frequency
+    A view adds the image's side to the gain along its spoke of the spectrum, which is one frequency
     step wide. Dense views add up to views / (pi * frequency); sparse ones do not overlap.
     """
     side = max(basis.shape)

@@ -20,13 +20,13 @@ _PATCH = 6
 # Singular values below this share of the largest count as noise.
 _SIGNAL_SHARE = 0.02
 # Pixels whose eigenvalue is higher lie inside the object.
-_INSIDE = 0.97
+_EIGENVALUE_CROP = 0.97
 # Shares of the smooth image's peak: what is bright lies inside, and what is dim does unless it is
 # only the blurred skirt of something nearby, that is, below this share of it.
-_BRIGHT, _DIM, _SKIRT = 0.1, 0.015, 0.3
+_BRIGHT_SHARE, _DIM_SHARE, _BLUR_SHARE = 0.1, 0.015, 0.3
 _POWER_STEPS = 12
 # The second set covers the pixels whose second eigenvalue is higher.
-_SECOND_INSIDE = 0.8
+_SECOND_EIGENVALUE_CROP = 0.8
 # It is needed if it holds this share of the calibration data's energy. Two folded heads have 0.003
 # and 0.007; five objects that only come near the border have up to 0.0005.
 _FOLDED_SHARE = 0.001
@@ -49,7 +49,7 @@ def espirit_maps(calibration: Array, shape: Shape, *, rough: bool = False) -> Ar
     A `rough` region draws the outline poorly, so the maps reach one of its cells further.
     """
     (maps,), (values,), visible = _eigenmaps(calibration, shape, 1, 0.0)
-    inside = (values > _INSIDE) | visible
+    inside = (values > _EIGENVALUE_CROP) | visible
     if rough:
         cells = [
             2 * size // kept | 1 for size, kept in zip(shape, calibration.shape[1:], strict=True)
@@ -61,8 +61,8 @@ def espirit_maps(calibration: Array, shape: Shape, *, rough: bool = False) -> Ar
 def folded_maps(calibration: Array, shape: Shape, sigma: float) -> Array:
     """Orthonormal (set, coil, *shape) maps: two sets, or one if the second would be empty."""
     maps, values, visible = _eigenmaps(calibration, shape, 2, sigma)
-    inside = (values[0] > _INSIDE) | visible
-    maps *= np.stack([inside, inside & (values[1] > _SECOND_INSIDE)])[:, np.newaxis]
+    inside = (values[0] > _EIGENVALUE_CROP) | visible
+    maps *= np.stack([inside, inside & (values[1] > _SECOND_EIGENVALUE_CROP)])[:, np.newaxis]
     return maps if maps[1].any() else maps[:1]
 
 
@@ -73,7 +73,9 @@ def is_folded(calibration: Array, sigma: float) -> bool:
     coils = resize_centred(calibration / (np.abs(calibration).max() or 1), shape)
     coils = centred_ifft(coils, tuple(range(1, coils.ndim)))
     first, second = np.abs(np.sum(maps.conj() * coils, axis=1)) ** 2
-    return bool(second[visible & (values[1] > _SECOND_INSIDE)].sum() > _FOLDED_SHARE * first.sum())
+    return bool(
+        second[visible & (values[1] > _SECOND_EIGENVALUE_CROP)].sum() > _FOLDED_SHARE * first.sum()
+    )
 
 
 def _eigenmaps(calibration: Array, shape: Shape, sets: int, sigma: float) -> tuple[Array, ...]:
@@ -102,7 +104,9 @@ def _visible(brightness: Array, region: Shape) -> Array:
     """What the smooth image shows. Dim parts of an object barely reach the eigenvalues."""
     blur = [4 * size // kept | 1 for size, kept in zip(brightness.shape, region, strict=True)]
     nearby, peak = ndimage.maximum_filter(brightness, blur, mode="wrap"), brightness.max()
-    return np.asarray(brightness > np.clip(_SKIRT * nearby, _DIM * peak, _BRIGHT * peak))
+    return np.asarray(
+        brightness > np.clip(_BLUR_SHARE * nearby, _DIM_SHARE * peak, _BRIGHT_SHARE * peak)
+    )
 
 
 def _projection_taps(calibration: Array, sigma: float) -> Array:

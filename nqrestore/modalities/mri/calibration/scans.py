@@ -23,7 +23,7 @@ from nqrestore.modalities.mri.scan import Frames, Scan
 _SLICES_KEPT = 64
 
 
-class Centres:
+class CalibrationRegions:
     """What the frames of a slice share is worked out once for them all."""
 
     def __init__(self, scan: Scan, side: int = USUAL_SIDE, pooled_axes: str = "") -> None:

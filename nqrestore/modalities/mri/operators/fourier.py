@@ -136,7 +136,7 @@ class CoilEncoding(Operator):
 
     @cached_property
     def _diagonal(self) -> Array:
-        """The diagonal of K'K among complex waves: the sampling density, blurred by the coils."""
+        """The diagonal of K'K in the Fourier basis: the sampling density, blurred by the coils."""
         density = self._density()
         if self.maps is not None:
             power = np.sum(np.abs(fft.fftn(self.maps[0], axes=self._axes)) ** 2, axis=0)
@@ -202,12 +202,12 @@ class CartesianFourier(CoilEncoding):
         self._phase = np.exp(1j * (self.frequencies @ centre)) / math.sqrt(self.sampled.size)
 
         # Along an axis that is sampled in full, the two FFTs of K'K cancel.
-        gate = fft.ifftshift(self.sampled)
-        for axis in range(gate.ndim):
-            if (gate == gate.take([0], axis)).all():
-                gate = gate.take([0], axis)
-        self._gate = gate.astype(np.complex64)
-        self._gated_axes = tuple(axis for axis in self._axes if gate.shape[axis - 1] > 1)
+        mask = fft.ifftshift(self.sampled)
+        for axis in range(mask.ndim):
+            if (mask == mask.take([0], axis)).all():
+                mask = mask.take([0], axis)
+        self._mask = mask.astype(np.complex64)
+        self._undersampled_axes = tuple(axis for axis in self._axes if mask.shape[axis - 1] > 1)
 
     def only(self, kept: Array) -> "CartesianFourier":
         sampled = self.sampled.copy()
@@ -233,9 +233,9 @@ class CartesianFourier(CoilEncoding):
     def normal(self, image: Array) -> Array:
         self._check(image, self.image_shape)
         coils = self._coil_images(image)
-        axes, workers = self._gated_axes, fft_workers(coils)
+        axes, workers = self._undersampled_axes, fft_workers(coils)
         coils = fft.fftn(coils, axes=axes, overwrite_x=True, workers=workers)
-        coils *= self._gate
+        coils *= self._mask
         return self._combined(fft.ifftn(coils, axes=axes, overwrite_x=True, workers=workers))
 
     def _density(self) -> Array:

@@ -10,7 +10,7 @@ from nqrestore.operators.base import Match, Operator, Spectrum
 from nqrestore.operators.bases import Basis
 
 
-class FrameWaves(ComplexFourierBasis):
+class FrameFourierBasis(ComplexFourierBasis):
     """The FFT of each frame by itself, since each has its own sampling density."""
 
     @property
@@ -51,9 +51,9 @@ class JointEncoding(Operator):
         return np.stack([each.normal(image[:, n]) for n, each in enumerate(self.frames)], axis=1)
 
     def basis(self) -> Basis:
-        return FrameWaves(self.image_shape[1:])
+        return FrameFourierBasis(self.image_shape[1:])
 
     def spectrum(self, basis: Basis) -> Spectrum:
-        if not isinstance(basis, FrameWaves):
+        if not isinstance(basis, FrameFourierBasis):
             return super().spectrum(basis)
         return Spectrum(np.stack([f.spectrum(f.basis()).values for f in self.frames]), Match.ROUGH)

@@ -13,7 +13,7 @@ from nqrestore.modalities.mri.readers.readouts import Readouts, Series
 
 # A stated centre stands unless the signal peaks further from it than this, and has less than this
 # share of the peak's energy there. A smooth phase moves an echo by a few samples.
-_NEAR, _FAINT = 3, 0.1
+_NEAR_SAMPLES, _FAINT_SHARE = 3, 0.1
 # The fields that decide where a readout lies along x.
 _LAYOUT = ["samples", "pre", "post", "center", "backward"]
 
@@ -24,12 +24,12 @@ def stated_or_peak(energies: Array, stated: list[int]) -> tuple[int, bool]:
     centre = int(
         stated[0] if abs(stated[0] - peak) <= 1 else min(stated, key=lambda c: abs(c - peak))
     )
-    if not measured.size or abs(centre - peak) <= _NEAR:
+    if not measured.size or abs(centre - peak) <= _NEAR_SAMPLES:
         return centre, True
     distances = np.abs(measured - centre)
     there = energies[measured[distances <= distances.min() + 1]].max()
-    is_outside = not measured[0] - _NEAR <= centre <= measured[-1] + _NEAR
-    return (peak, False) if is_outside or there < _FAINT * energies[peak] else (centre, True)
+    is_outside = not measured[0] - _NEAR_SAMPLES <= centre <= measured[-1] + _NEAR_SAMPLES
+    return (peak, False) if is_outside or there < _FAINT_SHARE * energies[peak] else (centre, True)
 
 
 class Echoes:

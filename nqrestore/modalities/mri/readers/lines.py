@@ -15,7 +15,7 @@ from nqrestore.modalities.mri.readers.readouts import Readouts, Series
 from nqrestore.modalities.mri.scan import Frames
 
 _COUNTERS = ("partition", "line")
-# More lines than this beyond the matrix are no strays: the header is of another scan.
+# More lines than this beyond the matrix mean that the header is of another scan.
 _STRAY_SHARE = 0.1
 
 
