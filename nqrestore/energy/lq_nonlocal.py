@@ -11,6 +11,7 @@ every level is divided by the noise that it holds.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -137,6 +138,7 @@ def step_for(potential: Potential, threshold: float) -> float:
     return float(np.max(x * (threshold - x / 2) / potential.value(x)))
 
 
+@lru_cache(maxsize=64)
 def threshold_of(potential: Potential, step: float) -> float:
     """The largest value that the potential's prox takes to 0: the inverse of `step_for`."""
     low, high = 1e-15, 1e15

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from nqrestore.kernels.compiled import Result, kernel, spread
+from nqrestore.kernels.compiled import Result, kernel, ranges, spread
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
@@ -76,6 +76,10 @@ def zeroed_beyond(array: Array, corner: Shape) -> Array:
 def over_corner(function: Callable[[Array, Array], object], target: Array, source: Array) -> None:
     """Call `function(target, source)` in threads, on parts of the first corner that they share."""
     shared = list(map(min, target.shape, source.shape))
+    if len(ranges(math.prod(shared), LIGHT)) == 1:
+        corner = tuple(map(slice, shared))
+        function(target[corner], source[corner])
+        return
     longest = shared.index(max(shared[:-1], default=shared[0]))
 
     def on_range(start: int, stop: int) -> None:

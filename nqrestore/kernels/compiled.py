@@ -99,6 +99,8 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 def ranges(count: int, cost: float) -> list[tuple[int, int]]:
     """How `spread` divides its items. A power of two shares out evenly among most thread counts."""
     wanted = max(1, min(_MOST_RANGES, count, int(count * cost / _RANGE_COST)))
+    if wanted == 1:
+        return [(0, count)]
     parts = 1 << (wanted.bit_length() - 1)
     return list(pairwise(count * part // parts for part in range(parts + 1)))
 

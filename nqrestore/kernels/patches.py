@@ -6,7 +6,7 @@ the mean patch.
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,7 +61,7 @@ class Groups:
         #: (component, channel), orthogonal.
         self.components = _principal_components(guide)
         self._offsets = flat_offsets(self.patch_shape, self._spatial)
-        tapers = [np.kaiser(side, _TAPER) for side in self.patch_shape]
+        tapers = [_taper(side) for side in self.patch_shape]
         self._taper = np.ravel(math.prod(np.ix_(*tapers))).astype(guide.dtype)
         self.unit = math.sqrt(self.corners.shape[1]) + math.sqrt(self._offsets.size)
         #: How many patches lie over a pixel, on average.
@@ -84,7 +84,7 @@ class Groups:
         cover = counts.astype(self._taper.dtype)
         for axis, side in enumerate(self.patch_shape):
             step, spread_out = math.prod(self._spatial[axis + 1 :]), np.zeros_like(cover)
-            for place, share in enumerate(np.kaiser(side, _TAPER).tolist()):
+            for place, share in enumerate(_taper(side).tolist()):
                 add_scaled(spread_out[place * step :], share, cover[: cover.size - place * step])
             cover = spread_out
         return cover
@@ -126,6 +126,11 @@ class _Band(NamedTuple):
     first: int
     sums: Array
     total: float
+
+
+@cache
+def _taper(side: int) -> Array:
+    return np.kaiser(side, _TAPER)
 
 
 def _principal_components(guide: Array) -> Array:

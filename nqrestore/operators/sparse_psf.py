@@ -1,7 +1,5 @@
 """Correlation with a two-dimensional PSF that has few nonzero taps, as camera shake does."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from nqrestore.kernels.arrays import Array
@@ -13,26 +11,27 @@ _MOST_TAPS = 180
 _BATCH = 8
 
 
-@dataclass(frozen=True)
 class SparsePsf:
-    psf: Array
+    def __init__(self, psf: Array) -> None:
+        self._psf = psf
+        rows, columns = np.nonzero(psf)
+        spare = 0, -rows.size % _BATCH
+        self._rows, self._columns = np.pad(rows, spare), np.pad(columns, spare)
+        self._taps = np.pad(psf[rows, columns], spare)
 
     @classmethod
     def of(cls, psf: Array) -> "SparsePsf | None":
         return cls(psf) if psf.ndim == 2 and np.count_nonzero(psf) <= _MOST_TAPS else None
 
     def flipped(self) -> "SparsePsf":
-        return SparsePsf(self.psf[::-1, ::-1])
+        return SparsePsf(self._psf[::-1, ::-1])
 
     def add_correlation(self, source: Array, result: Array) -> Array:
         """Of (channel, y, x) arrays. A result larger than the source begins that much before it."""
-        (_, height, width), (tall, wide) = result.shape, self.psf.shape
+        (_, height, width), (tall, wide) = result.shape, self._psf.shape
         top, left = (max(a - b, 0) for a, b in zip((height, width), source.shape[1:], strict=True))
-        rows, columns = np.nonzero(self.psf)
-        count = -(-rows.size // _BATCH) * _BATCH
-        offsets, taps = np.zeros(count, np.intp), np.zeros(count, source.dtype)
-        offsets[: rows.size] = rows * (width + wide - 1) + columns
-        taps[: rows.size] = self.psf[rows, columns]
+        offsets = self._rows * (width + wide - 1) + self._columns
+        taps = self._taps.astype(source.dtype)
 
         def on_rows(start: int, stop: int) -> None:
             band = np.zeros((stop - start + tall - 1, width + wide - 1), source.dtype)

@@ -33,6 +33,8 @@ _DAMPING = 0.4
 # These were fitted on four of scikit-image's photographs and two of Levin's scenes. With this
 # share of the image unseen, a deconvolution gets its full effort.
 _MUCH_UNSEEN = 1 / 7
+# About the iterations that the full effort takes in all.
+_FULL_EFFORT = 450
 # A stage's iterations at the least effort and the most.
 _STEADY_ITERATIONS = (2, 10)
 # The pilot's iterations, and the share of its weight, at the least effort.
@@ -51,9 +53,9 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
     level = threshold_of(term.potential, _DAMPING * term.weight / _stiffness(problem))
     penalties = _penalties(problem, term, level, parameters)
     # Stored runs have one scale, and keep the steps that gave their pictures.
-    effort = _unseen_effort(problem) if term.scales > 1 else None
+    effort = _effort(problem, parameters) if term.scales > 1 else None
     if _needs_pilot(problem):
-        start = _pilot(problem, start, level, effort, parameters.max_iterations)
+        start = _pilot(problem, start, level, effort)
     steady = None if effort is None else round(np.interp(effort, (0, 1), _STEADY_ITERATIONS))
     fit = WeightedMean(rest) if WeightedMean.suits(rest) else TetheredAdmm(rest, start, steady)
 
@@ -117,19 +119,21 @@ def _needs_pilot(problem: Problem) -> bool:
     return is_blurred(problem) or _has_outliers(problem)
 
 
-def _unseen_effort(problem: Problem) -> float | None:
+def _effort(problem: Problem, parameters: AdmmParameters) -> float | None:
     """From 0 to 1, as more of a deconvolution's pixels are outside the frame, missing or clipped.
 
-    The others settle almost at once. None for any other problem.
+    The others settle almost at once. A low iteration limit, as a trial has, caps it. None for any
+    other problem.
     """
     if not isinstance(problem.operator, Convolution) or problem.fidelity != Lp(2):
         return None
     seen = problem.data.size * (1 if problem.weights is None else np.mean(problem.weights > 0))
     seen -= 0 if problem.censored is None else np.count_nonzero(problem.censored)
-    return min(float(1 - seen / math.prod(problem.operator.image_shape)) / _MUCH_UNSEEN, 1)
+    unseen = float(1 - seen / math.prod(problem.operator.image_shape))
+    return min(unseen / _MUCH_UNSEEN, parameters.max_iterations / _FULL_EFFORT, 1)
 
 
-def _pilot(problem: Problem, start: Array, level: float, effort: float | None, limit: int) -> Array:
+def _pilot(problem: Problem, start: Array, level: float, effort: float | None) -> Array:
     """A smooth TV solution. Ringing along a border has a low rank, so the groups would keep it."""
     weight, iterations = _stiffness(problem) * max(level / 4, 0.004 * problem.contrast), 40
     if isinstance(problem.operator, Convolution):
@@ -139,8 +143,6 @@ def _pilot(problem: Problem, start: Array, level: float, effort: float | None, l
         # A low weight leaves the stages more detail; a high one settles what is unseen sooner.
         weight *= _PILOT_SHARE ** (1 - effort)
         iterations = round(_BRIEF_PILOT * (iterations / _BRIEF_PILOT) ** effort)
-        # A trial has a low limit.
-        iterations = min(iterations, math.ceil(0.3 * limit))
     tv = Regularizer(weight, Lq(1), Gradient(start.shape))
     steps = graduated.solve(replace(problem, regularizers=(tv,)), start, AdmmParameters())
     *_, last = islice(steps, iterations)
