@@ -16,7 +16,6 @@ from numba.extending import (
     register_model,
     type_callable,
 )
-from numba.np.arrayobj import populate_array
 
 # The features that numba compiles for, and that key its cache.
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -68,7 +67,9 @@ def lanes(_: Any, array: Any) -> Any:
         strides = cgutils.unpack_tuple(builder, source.strides)[:-1]
         shape = cgutils.unpack_tuple(builder, source.shape)[:-1]
         data = builder.bitcast(source.data, view.data.type)
-        populate_array(view, data, shape, strides, itemsize=strides[-1], meminfo=None)
+        context.populate_array(
+            view, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+        )
         return view._getvalue()
 
     return viewed(array), emit

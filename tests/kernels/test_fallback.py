@@ -13,15 +13,15 @@ NOISY = Path(__file__).parents[1] / "released/0.1.0/in/noisy.png"
 BREAKAGES = {
     # Numba itself needs the function, so it returns once our import has failed to find it.
     "importing": """
-import numba.np.arrayobj as module
-kept = vars(module).pop("populate_array")
+import numba.core.typeconv as module
+kept = vars(module).pop("Conversion")
 import nqrestore.kernels.lanes
-module.populate_array = kept
+module.Conversion = kept
 """,
     # A new numba would not find the kernel in the cache.
     "compiling": """
 from nqrestore.kernels import lane_type, matching
-lane_type.populate_array = None
+lane_type.cgutils = None
 matching._match._cache.disable()
 """,
 }
