@@ -42,7 +42,7 @@ class Monitor:
     #: Record every iteration, not only the last.
     log: bool = False
     psnr: Callable[[Array], float | None] = lambda image: None
-    #: Hears of each iteration by its number.
+    #: Called after each iteration, with its number.
     tick: Callable[[int, Step], None] = lambda iteration, step: None
     #: False for a trial, which stops once it has settled and skips the test of stationarity.
     tested: bool = True
@@ -98,7 +98,7 @@ class _StoppingRule:
     def __init__(self, problem: Problem, parameters: Parameters, tested: bool) -> None:
         self._problem, self._tolerance, self._tested = problem, parameters.tolerance, tested
         self._trend = _EnergyTrend(10 * parameters.tolerance) if problem.convex else None
-        self._persists = parameters.adaptive and tested and problem.convex
+        self._until_stationary = parameters.adaptive and tested and problem.convex
         self._next_test = 0
 
     def after(
@@ -111,7 +111,7 @@ class _StoppingRule:
             return None
         if self._holds(step):
             return Stop.CONVERGED
-        if not (self._persists and step.gap):
+        if not (self._until_stationary and step.gap):
             return Stop.SETTLED
         self._next_test = iteration + max(10, iteration // 5)
         return None

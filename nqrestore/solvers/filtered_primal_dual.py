@@ -100,12 +100,8 @@ def _variation(
     for line in range(start, stop):
         z, y = divmod(line, height)
         here, behind = image[z, y], image[min(z + 1, depth - 1), y]
-        below, p, q, r = (
-            image[z, min(y + 1, height - 1)],
-            dual[0, z, y],
-            dual[1, z, y],
-            dual[2, z, y],
-        )
+        below = image[z, min(y + 1, height - 1)]
+        p, q, r = dual[0, z, y], dual[1, z, y], dual[2, z, y]
         sizes = products = image.dtype.type(0)
         for x in range(width):
             a, b = steps[0] * (behind[x] - here[x]), steps[1] * (below[x] - here[x])
@@ -165,21 +161,22 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
         return Energy(problem.fidelity.value(predicted, data, weights), denoiser.sums()[0])
 
     def gap_parts() -> tuple[float, float, float]:
-        """That of the data's multiplier, that of TV's, and that of the unbalanced forces.
+        """That of the data's multiplier, that of TV's, and that of the dual residual.
 
-        The forces on the image add up to its last move over the step.
+        That residual is the image's last move over the step.
         """
         apart = problem.weigh(predicted - data) - dual
-        loose = dot(apart, apart if weights is None else apart / np.maximum(weights, _LEAST_WEIGHT))
+        unweighted = apart if weights is None else apart / np.maximum(weights, _LEAST_WEIGHT)
+        mismatch = dot(apart, unweighted)
         variation, shortfall = denoiser.sums()
         total = problem.fidelity.value(predicted, data, weights) + variation
         total = max(total, negligible_energy(problem))
         distance = max(_LEAST_DISTANCE * size, 2 * iteration * move)
-        return loose / 2 / total, shortfall / total, distance * move / step / total
+        return mismatch / 2 / total, shortfall / total, distance * move / step / total
 
     def gap(limit: float) -> Gap:
-        of_data, of_variation, of_forces = gap_parts()
-        return Gap(of_data + of_variation, of_forces)
+        of_data, of_variation, residual = gap_parts()
+        return Gap(of_data + of_variation, residual)
 
     shortening = 1.0
     for iteration in count():

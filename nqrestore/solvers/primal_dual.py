@@ -80,16 +80,16 @@ def _primal_step(
     """Move the image and extrapolate it into `ahead`; returns the squared change and norm."""
     share, momentum, low, high = numbers[0], numbers[1], numbers[2], numbers[3]
     channels, _, height, width = image.shape
-    pull = np.empty(width, image.dtype)
+    divergence = np.empty(width, image.dtype)
     change = size = 0.0
     for line in range(start, stop):
         z, y = divmod(line, height)
         for c in range(channels):
-            line_divergence(dual, c, z, y, steps, False, pull)
+            line_divergence(dual, c, z, y, steps, False, divergence)
             changes = sizes = image.dtype.type(0)
             for x in range(width):
                 old = image[c, z, y, x]
-                new = min(max(old + share * (data[c, z, y, x] - pull[x] - old), low), high)
+                new = min(max(old + share * (data[c, z, y, x] - divergence[x] - old), low), high)
                 image[c, z, y, x], ahead[c, z, y, x] = new, new + momentum * (new - old)
                 changes += (new - old) * (new - old)
                 sizes += new * new
@@ -138,8 +138,8 @@ def _plane_steps(
         values, extrapolated, observed = image[y], ahead[y], data[y]
         changes = sizes = image.dtype.type(0)
         for x in range(width):
-            old, pull = values[x], above[x] - down[x] + left[x] - across[x]
-            new = min(max(old + share * (observed[x] - pull - old), low), high)
+            old, divergence = values[x], above[x] - down[x] + left[x] - across[x]
+            new = min(max(old + share * (observed[x] - divergence - old), low), high)
             values[x], extrapolated[x] = new, new + momentum * (new - old)
             changes += (new - old) * (new - old)
             sizes += new * new
@@ -178,15 +178,15 @@ def _dual_sums(
 ) -> tuple[float]:
     """The dual energy: the least of |u - data|^2 / 2 + <dual, differences of u> within bounds."""
     channels, _, height, width = data.shape
-    pull, total = np.empty(width, data.dtype), 0.0
+    divergence, total = np.empty(width, data.dtype), 0.0
     for line in range(start, stop):
         z, y = divmod(line, height)
         for c in range(channels):
-            line_divergence(dual, c, z, y, steps, False, pull)
+            line_divergence(dual, c, z, y, steps, False, divergence)
             for x in range(width):
-                observed, force = np.float64(data[c, z, y, x]), np.float64(pull[x])
-                nearest = min(max(observed - force, low), high)
-                total += (nearest - observed) ** 2 / 2 + force * nearest
+                observed, shift = np.float64(data[c, z, y, x]), np.float64(divergence[x])
+                nearest = min(max(observed - shift, low), high)
+                total += (nearest - observed) ** 2 / 2 + shift * nearest
     return (total,)
 
 

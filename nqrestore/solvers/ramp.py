@@ -18,7 +18,7 @@ _TOLERANCE = 0.05
 
 def backprojection_gain(frequency: Array, views: int, width: float) -> Array:
     """K'K of a parallel beam at so many radians a pixel, for an object of this width."""
-    # The lowest wave gives what a uniform disc does: its mean chord, in every view.
+    # The lowest frequency gives what a uniform disc does: its mean chord, in every view.
     return np.asarray(2 * views / np.hypot(frequency, 2.4 / width))
 
 
@@ -31,7 +31,7 @@ class Ramp:
 
     @classmethod
     def of(cls, operator: Operator, axis: int, views: int, width: float) -> "Ramp":
-        """It levels off at the frequency where neighbouring views part."""
+        """It levels off at the frequency above which the views undersample the object."""
         length = fft.next_fast_len(operator.data_shape[axis], real=True)
         gains = backprojection_gain(np.pi * np.arange(length) / length, views, width) + width
         ramp = cls(1 / gains.reshape(-1, *(1,) * (-1 - axis)), axis)
@@ -43,9 +43,9 @@ class Ramp:
     def __call__(self, data: Array) -> Array:
         """In cosines, so that a view that the detector cuts off has no step at its ends."""
         workers, axis = fft_workers(data), self.axis
-        waves = fft.dct(data, n=len(self.response), axis=axis, workers=workers)
-        waves *= self.response.astype(data.dtype)
-        padded = fft.idct(waves, axis=axis, overwrite_x=True, workers=workers)
+        coefficients = fft.dct(data, n=len(self.response), axis=axis, workers=workers)
+        coefficients *= self.response.astype(data.dtype)
+        padded = fft.idct(coefficients, axis=axis, overwrite_x=True, workers=workers)
         return np.asarray(padded[tuple(map(slice, data.shape))])
 
     def _largest_eigenvalue(self, operator: Operator) -> float:

@@ -1,11 +1,12 @@
 """The test behind "converged": how far an image and its multipliers are from stationary.
 
 Write the energy as a sum of terms f(A u), and give each a multiplier p. The image is stationary if
-each p is a subgradient of its f at A u, and the forces A'p sum to 0. For convex terms,
+each p is a subgradient of its f at A u, and the Lagrangian's gradient, the sum of A'p, is 0.
+For convex terms,
 
     E(u) - E(v) <= sum of (f(A u) + f*(p) - <p, A u>) + <sum of A'p, u - v>
 
-for every image v. `Gap` is that bound over the images within reach, as a share of E(u). A concave
+for every image v. `Gap` is that bound over a trust region about u, as a share of E(u). A concave
 potential is replaced by its tangent at the image, which has the same stationary points.
 """
 
@@ -29,7 +30,7 @@ from nqrestore.solvers.stop import TYPICAL_MAGNITUDE
 _RESOLUTION, _NEGLIGIBLE = 1e-3, 1e-4
 # How far v may be from u, as a share of the image's own differences. Fitted on the first set of
 # benchmarks/paper_grid.py.
-_REACH = 0.1
+_TRUST_RADIUS = 0.1
 # Where no transform inverts the metric, the fidelity counts at most this many times as much as the
 # regularizers. That overstates the gap, and lets a few conjugate gradient steps measure it.
 _STIFFNESS_RATIO, _CG_STEPS = 10.0, 8
@@ -40,7 +41,7 @@ class Gap(NamedTuple):
 
     #: From multipliers that are not subgradients, as smoothing or a finite penalty leaves them.
     complementarity: float
-    #: From forces that do not balance.
+    #: From the Lagrangian's gradient: the dual residual.
     residual: float
 
     @property
@@ -48,7 +49,7 @@ class Gap(NamedTuple):
         return self.complementarity + self.residual
 
 
-class _Share(NamedTuple):
+class _TermGap(NamedTuple):
     """One term's part in the test."""
 
     value: float
@@ -71,18 +72,18 @@ def measure_gap(
     """
     image, given = problem.clip(image), chain(multipliers, repeat(None))
     terms = [term for term in problem.regularizers if term.weight > 0]
-    force, of_data = np.zeros_like(image), next(given)
-    shares = [_regularizer_share(problem, term, image, next(given), force) for term in terms]
-    metric = _Metric(problem, terms, [share.stiffness for share in shares])
-    shares.append(_fidelity_share(problem, image, of_data, force, metric.fidelity_stiffness))
+    gradient, of_data = np.zeros_like(image), next(given)
+    parts = [_regularizer_gap(problem, term, image, next(given), gradient) for term in terms]
+    metric = _Metric(problem, terms, [part.stiffness for part in parts])
+    parts.append(_fidelity_gap(problem, image, of_data, gradient, metric.fidelity_stiffness))
     if problem.bounds:
-        shares.append(_bounds_share(problem, image, force, metric.pixel_stiffness))
+        parts.append(_bounds_gap(problem, image, gradient, metric.pixel_stiffness))
 
-    energy = max(sum(share.value for share in shares), negligible_energy(problem))
-    complementarity = max(sum(share.complementarity for share in shares), 0) / energy
-    allowed = math.sqrt(energy) * (limit - complementarity) / _REACH
-    size = metric.dual_norm(force, allowed) if allowed > 0 else 0.0
-    return Gap(complementarity, _REACH * size / math.sqrt(energy))
+    energy = max(sum(part.value for part in parts), negligible_energy(problem))
+    complementarity = max(sum(part.complementarity for part in parts), 0) / energy
+    allowed = math.sqrt(energy) * (limit - complementarity) / _TRUST_RADIUS
+    size = metric.dual_norm(gradient, allowed) if allowed > 0 else 0.0
+    return Gap(complementarity, _TRUST_RADIUS * size / math.sqrt(energy))
 
 
 def stiffness(potential: Potential, magnitude: float) -> float:
@@ -97,22 +98,20 @@ def negligible_energy(problem: Problem) -> float:
     return math.prod(problem.operator.image_shape) * step * (slope or step)
 
 
-def _regularizer_share(
-    problem: Problem, term: Regularizer, image: Array, multiplier: Array | None, force: Array
-) -> _Share:
-    size, mapped = (
-        problem.contrast * term.transform.coefficient_scale,
-        term.transform.forward(image),
-    )
-    share, multiplier = _potential_share(term.potential, term.weight, mapped, multiplier, size)
+def _regularizer_gap(
+    problem: Problem, term: Regularizer, image: Array, multiplier: Array | None, gradient: Array
+) -> _TermGap:
+    size = problem.contrast * term.transform.coefficient_scale
+    mapped = term.transform.forward(image)
+    part, multiplier = _potential_gap(term.potential, term.weight, mapped, multiplier, size)
     del mapped
-    term.transform.add_adjoint(multiplier, force)
-    return share
+    term.transform.add_adjoint(multiplier, gradient)
+    return part
 
 
-def _fidelity_share(
-    problem: Problem, image: Array, multiplier: Array | None, force: Array, stiffness: float
-) -> _Share:
+def _fidelity_gap(
+    problem: Problem, image: Array, multiplier: Array | None, gradient: Array, stiffness: float
+) -> _TermGap:
     fidelity, data, operator = problem.fidelity, problem.data, problem.operator
     predicted, weights = operator.forward(image), problem.weights
     shares = 1.0 if weights is None else weights
@@ -125,27 +124,27 @@ def _fidelity_share(
         )
         assert residual is not None
         size = problem.contrast
-        share, groups = _potential_share(fidelity.potential, shares, residual, given, size)
-        operator.add_adjoint(to_complex(groups) if is_complex else groups[0], force)
-        return share
+        part, groups = _potential_gap(fidelity.potential, shares, residual, given, size)
+        operator.add_adjoint(to_complex(groups) if is_complex else groups[0], gradient)
+        return part
     # A proximal step finds a nearby point and a subgradient there, whatever the fidelity.
     point = predicted if multiplier is None else predicted + multiplier / stiffness
     inside = problem.censor(point)
     nearest = fidelity.prox(inside, data, shares / stiffness).astype(point.dtype, copy=False)
     multiplier = stiffness * (inside - nearest)
-    operator.add_adjoint(multiplier, force)
+    operator.add_adjoint(multiplier, gradient)
     value = fidelity.value(problem.censor(predicted), data, weights)
     tangent = fidelity.value(nearest, data, weights) + dot(multiplier, predicted - nearest)
-    return _Share(value, value - tangent, stiffness)
+    return _TermGap(value, value - tangent, stiffness)
 
 
-def _potential_share(
+def _potential_gap(
     potential: Potential,
     weights: Array | float,
     groups: Array,
     multiplier: Array | None,
     size: float,
-) -> tuple[_Share, Array]:
+) -> tuple[_TermGap, Array]:
     """That of weights * potential(|groups|), and its multiplier made feasible."""
     sizes, tiny = magnitudes(groups), np.finfo(groups.dtype).tiny ** 0.5
     value, resolution = _total(weights * potential.value(sizes)), _RESOLUTION * size
@@ -173,23 +172,22 @@ def _potential_share(
         shortfall = _total(np.maximum(each[sizes > resolution], 0))
         # The tangent's slopes differ by orders of magnitude, hence their geometric mean.
         slope = math.exp(_total(np.log(np.maximum(least, tiny))) / sizes.size)
-        return _Share(value, shortfall, slope / typical), multiplier
-    return _Share(
-        value, shortfall, float(np.mean(weights)) * stiffness(potential, typical)
-    ), multiplier
+        return _TermGap(value, shortfall, slope / typical), multiplier
+    curvature = float(np.mean(weights)) * stiffness(potential, typical)
+    return _TermGap(value, shortfall, curvature), multiplier
 
 
 def _total(values: Array) -> float:
     return float(np.sum(values, dtype=np.float64))
 
 
-def _bounds_share(problem: Problem, image: Array, force: Array, stiffness: float) -> _Share:
-    """Takes from the force what a nearby bound can bear."""
-    point = image - force / stiffness
+def _bounds_gap(problem: Problem, image: Array, gradient: Array, stiffness: float) -> _TermGap:
+    """Projects the gradient, by the multiplier of the bounds that are nearly active."""
+    point = image - gradient / stiffness
     nearest = problem.clip(point)
     multiplier = stiffness * (point - nearest)
-    force += multiplier
-    return _Share(0.0, dot(multiplier, nearest - image), 0.0)
+    gradient += multiplier
+    return _TermGap(0.0, dot(multiplier, nearest - image), 0.0)
 
 
 class _Metric:
@@ -213,18 +211,18 @@ class _Metric:
         diagonal = own * of_data.values + sum(k * spectrum.values for k, spectrum in spectra)
         self._inverse = (1 / np.where(diagonal > 0, diagonal, np.inf)).astype(problem.dtype)
 
-    def dual_norm(self, force: Array, limit: float) -> float:
-        """The most work that the force does along a change of size 1, or less if past the limit."""
-        size = math.sqrt(max(dot(force, self._precondition(force)), 0))
+    def dual_norm(self, gradient: Array, limit: float) -> float:
+        """The gradient's norm in the inverse metric; a rough value once that is past the limit."""
+        size = math.sqrt(max(dot(gradient, self._precondition(gradient)), 0))
         if self._exact or size > 2 * limit:
             return size
         change, _ = conjugate_gradients(
-            self._apply, force, self._precondition, tolerance=0.2, max_steps=_CG_STEPS
+            self._apply, gradient, self._precondition, tolerance=0.2, max_steps=_CG_STEPS
         )
-        return math.sqrt(max(dot(force, change), 0))
+        return math.sqrt(max(dot(gradient, change), 0))
 
-    def _precondition(self, force: Array) -> Array:
-        return self._basis.filter(force, self._inverse)
+    def _precondition(self, gradient: Array) -> Array:
+        return self._basis.filter(gradient, self._inverse)
 
     def _apply(self, change: Array) -> Array:
         total = self._problem.normal(change)

@@ -1,9 +1,9 @@
 """The default solver: ADMM with graduated nonconvexity.
 
-The first stage solves a convex problem, while each penalty finds its own level. Each later stage
-lowers the smoothing of the nonconvex potentials, and every few iterations replaces them by their
-tangents at the current iterate, which is again convex. The penalties rise with the potentials'
-slopes, which keeps that reweighting from oscillating.
+The first stage solves a convex problem, while residual balancing adjusts each penalty. Each later
+stage lowers the smoothing of the nonconvex potentials, and every few iterations replaces them by
+their tangents at the current iterate, which is again convex. The penalties rise with the
+potentials' slopes, which keeps that reweighting from oscillating.
 """
 
 import math

@@ -16,9 +16,9 @@ from nqrestore.solvers.stop import CONVERGED_GAP
 # The gap that a schedule aims for at the papers' tolerance.
 _GOAL = 0.6 * CONVERGED_GAP
 # A schedule gives up after this many tests in which the residual has not fallen to this share.
-_MOST_MISSES, _PROGRESS = 25, 0.8
-# A penalty rises after a step of this share of its threshold, or after this share of
-# `max_iterations`, so that a low limit still sees the last penalty.
+_PATIENCE, _PROGRESS = 25, 0.8
+# A penalty rises once a step is below this share of the shrinkage threshold, or else after this
+# share of `max_iterations`, so that a short run still reaches the final penalty.
 _FOLLOWED, _LONGEST_WAIT = 0.005, 0.004
 
 
@@ -31,7 +31,7 @@ class Verdict(Enum):
     ITERATE = auto()
 
 
-class Gauge:
+class GapMeter:
     """Measures the gap of a method's current image. `multipliers` makes one for each term."""
 
     def __init__(
@@ -44,21 +44,21 @@ class Gauge:
         assert isinstance(terms[0].operator, Samples)
         self._problem, self._samples, self._multipliers = problem, terms[0].operator, multipliers
         self._goal = _GOAL * min(math.sqrt(parameters.tolerance / PAPERS_TOLERANCE), 1)
-        self._least, self._misses = math.inf, 0
+        self._least, self._stalled_tests = math.inf, 0
 
-    def of(self, image: Array) -> Callable[[float], Gap]:
-        """For `Step.gap`."""
+    def deferred(self, image: Array) -> Callable[[float], Gap]:
+        """The image's gap, to be measured only if the driver asks: for `Step.gap`."""
         return partial(self._gap, image)
 
     def verdict(self, image: Array) -> Verdict:
         gap = self._gap(image, math.inf)
         if gap.total <= self._goal or gap.complementarity >= gap.residual:
-            self._least, self._misses = math.inf, 0
+            self._least, self._stalled_tests = math.inf, 0
             return Verdict.DONE if gap.total <= self._goal else Verdict.TIGHTEN
-        self._misses += 1
+        self._stalled_tests += 1
         if gap.residual < _PROGRESS * self._least:
-            self._least, self._misses = gap.residual, 0
-        return Verdict.ITERATE if self._misses < _MOST_MISSES else Verdict.DONE
+            self._least, self._stalled_tests = gap.residual, 0
+        return Verdict.ITERATE if self._stalled_tests < _PATIENCE else Verdict.DONE
 
     def _gap(self, image: Array, limit: float) -> Gap:
         fidelity, *others = self._multipliers(image)
@@ -77,7 +77,7 @@ class Continuation:
     def has_followed(self, step: Array, threshold: float) -> bool:
         """Whether a step is small beside the shrinkage threshold, a share of the contrast.
 
-        Their ratio is about that of the unbalanced force to the potential's slope.
+        Their ratio is about that of the gradient to the potential's slope.
         """
         self._waited += 1
         small = _FOLLOWED * threshold * self._contrast * math.sqrt(step.size)

@@ -2,6 +2,7 @@
 
 Each holds primal variables (the paper's y) and their multipliers (s), both strictly inside a cone.
 `eliminate` gives its share of the reduced system (5.4), and `recover` its part of the step (5.5).
+`aim` is the target (sigma mu) for the product of each complementary pair.
 The multipliers of the equalities (lambda) follow from the rest at each step, so none is kept.
 """
 
@@ -12,7 +13,7 @@ import numpy as np
 from nqrestore.kernels.arrays import Array, dot, magnitudes
 from nqrestore.operators.base import Identity
 from nqrestore.solvers.published.normal import Block
-from nqrestore.solvers.published.terms import Grade, Term, inner
+from nqrestore.solvers.published.terms import Graduation, Term, inner
 
 
 class Constraint(ABC):
@@ -33,14 +34,14 @@ class Constraint(ABC):
         """Start inside the cone, with each pair's product equal to `measure`."""
 
     @abstractmethod
-    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
+    def eliminate(self, image: Array, graduation: Graduation, aim: float) -> tuple[Block, Array]:
         """The matrix and the right side for the image's step towards products equal to `aim`."""
 
     @abstractmethod
     def recover(self, image_step: Array) -> tuple[Array, Array]:
         """The steps of the primal variables and of the multipliers."""
 
-    def approach(self, point: Array, step: Array) -> Array:
+    def boundary_rates(self, point: Array, step: Array) -> Array:
         """The share of each variable's way to the boundary that a whole step covers."""
         return np.asarray(-step / point)
 
@@ -55,17 +56,17 @@ class Bound(Constraint):
         self.primal = np.maximum(self.sign * (image - self.limit), self._margin)
         self.dual = measure / self.primal
 
-    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
-        self._aim, self._miss = aim, self.sign * (image - self.limit) - self.primal
-        force = self.sign * (aim - self.dual * self._miss) / self.primal
+    def eliminate(self, image: Array, graduation: Graduation, aim: float) -> tuple[Block, Array]:
+        self._aim, self._infeasibility = aim, self.sign * (image - self.limit) - self.primal
+        force = self.sign * (aim - self.dual * self._infeasibility) / self.primal
         return Block(Identity(image.shape), self.dual / self.primal), force
 
     def recover(self, image_step: Array) -> tuple[Array, Array]:
-        step = self.sign * image_step + self._miss
+        step = self.sign * image_step + self._infeasibility
         return step, (self._aim - self.dual * step) / self.primal - self.dual
 
 
-class Parts(Constraint):
+class SignedParts(Constraint):
     """T u - target = v+ - v-, with both parts at least 0 and the potential on each."""
 
     def __init__(self, term: Term) -> None:
@@ -80,26 +81,28 @@ class Parts(Constraint):
     def multiplier(self) -> Array:
         return np.asarray((self.dual[1:] - self.dual[:1]) / 2)
 
-    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
-        self._aim, self._ease = aim, self.primal / self.dual
+    def eliminate(self, image: Array, graduation: Graduation, aim: float) -> tuple[Block, Array]:
+        self._aim, self._ratio = aim, self.primal / self.dual
         # Where the parts would go if lambda were 0.
-        self._drift = aim / self.dual - self._ease * self.term.graduated_slope(self.primal, grade)
-        positive, negative = self.primal + self._drift
-        self._miss = self.term.residual(image) - (positive - negative)
-        self._block = Block(self.term.operator, 1 / (self._ease[0] + self._ease[1]))
-        return self._block, -self.term.operator.adjoint(self._block.weigh(self._miss.copy()))
+        slopes = self.term.graduated_slope(self.primal, graduation)
+        self._free_step = aim / self.dual - self._ratio * slopes
+        positive, negative = self.primal + self._free_step
+        self._infeasibility = self.term.residual(image) - (positive - negative)
+        self._block = Block(self.term.operator, 1 / (self._ratio[0] + self._ratio[1]))
+        force = self._block.weigh(self._infeasibility.copy())
+        return self._block, -self.term.operator.adjoint(force)
 
     def recover(self, image_step: Array) -> tuple[Array, Array]:
-        pull = self._block.weigh(self.term.operator.forward(image_step) + self._miss)
-        step = self._drift + self._ease * np.concatenate([pull, -pull])
+        pull = self._block.weigh(self.term.operator.forward(image_step) + self._infeasibility)
+        step = self._free_step + self._ratio * np.concatenate([pull, -pull])
         return step, (self._aim - self.dual * step) / self.primal - self.dual
 
 
 class Cone(Constraint):
-    """|T u - target| <= t, with the potential on t: `Parts` for colour and complex numbers.
+    """|T u - target| <= t, with the potential on t: `SignedParts` for colour and complex numbers.
 
     The primal variable is (t, T u - target). The step has Nesterov and Todd's scaling, which for
-    a group of one number is the step of `Parts`, with t = v+ + v-.
+    a group of one number is the step of `SignedParts`, with t = v+ + v-.
     """
 
     def __init__(self, term: Term) -> None:
@@ -112,46 +115,47 @@ class Cone(Constraint):
     def centre(self, image: Array, measure: float) -> None:
         residual = self.term.residual(image)
         self.primal = np.concatenate([[_central_size(self.term, residual, measure)], residual])
-        self.dual = 2 * measure * _mirror(self.primal) / _determinant(self.primal)
+        self.dual = 2 * measure * _reflect(self.primal) / _determinant(self.primal)
 
     def multiplier(self) -> Array:
         return np.asarray(-self.dual[1:])
 
-    def eliminate(self, image: Array, grade: Grade, aim: float) -> tuple[Block, Array]:
+    def eliminate(self, image: Array, graduation: Graduation, aim: float) -> tuple[Block, Array]:
         primal_size, dual_size = (np.sqrt(_determinant(x)) for x in (self.primal, self.dual))
         primal, dual = self.primal / primal_size, self.dual / dual_size
-        # The scaling, stiffness * (2 w w' - mirror), maps the primal variable to the dual one.
-        w = (dual + _mirror(primal)) / np.sqrt(2 + 2 * inner(primal, dual))
+        # The scaling, stiffness * (2 w w' - J), maps the primal variable to the dual one.
+        w = (dual + _reflect(primal)) / np.sqrt(2 + 2 * inner(primal, dual))
         stiffness, corner = dual_size / primal_size, 2 * w[0] ** 2 - 1
-        central = 2 * aim * _mirror(primal) / primal_size
-        self._cost = self.term.graduated_slope(self.primal[0], grade)
+        central = 2 * aim * _reflect(primal) / primal_size
+        self._cost = self.term.graduated_slope(self.primal[0], graduation)
         self._tilt = 2 * w[0] * w[1:] / corner
-        self._drift = (central[0] - self._cost) / (stiffness * corner)
+        self._free_step = (central[0] - self._cost) / (stiffness * corner)
         self._pull = central[1:] - self._tilt * (central[0] - self._cost)
         self._block = Block(self.term.operator, stiffness, (2 * stiffness / corner * w[1:], w[1:]))
-        self._miss = self.term.residual(image) - self.primal[1:]
-        force = self._pull - self._block.weigh(self._miss.copy())
+        self._infeasibility = self.term.residual(image) - self.primal[1:]
+        force = self._pull - self._block.weigh(self._infeasibility.copy())
         return self._block, self.term.operator.adjoint(force)
 
     def recover(self, image_step: Array) -> tuple[Array, Array]:
-        move = self.term.operator.forward(image_step) + self._miss
-        step = np.concatenate([[self._drift - inner(self._tilt, move)], move])
+        move = self.term.operator.forward(image_step) + self._infeasibility
+        step = np.concatenate([[self._free_step - inner(self._tilt, move)], move])
         dual = np.concatenate([[self._cost], self._pull - self._block.weigh(move)])
         return step, dual - self.dual
 
-    def approach(self, point: Array, step: Array) -> Array:
+    def boundary_rates(self, point: Array, step: Array) -> Array:
         size = _determinant(point)
-        middle, last = inner(_mirror(point), step) / size, inner(_mirror(step), step) / size
+        middle, last = inner(_reflect(point), step) / size, inner(_reflect(step), step) / size
         return np.asarray(np.sqrt(np.maximum(middle**2 - last, 0)) - middle)
 
 
 def _central_size(term: Term, residual: Array, measure: float) -> Array:
     """The t, or v+ + v-, at which the multipliers balance the convex stage's slope."""
-    width = measure / term.corner
+    width = measure / term.slope_at_zero
     return np.asarray(width + np.hypot(width, magnitudes(residual)))
 
 
-def _mirror(points: Array) -> Array:
+def _reflect(points: Array) -> Array:
+    """J = diag(1, -1, ..., -1), of the second-order cone."""
     return np.concatenate([points[:1], -points[1:]])
 
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, magnitudes, norm
-from nqrestore.solvers.published.adaptive import Gauge, Verdict
+from nqrestore.solvers.published.adaptive import GapMeter, Verdict
 from nqrestore.solvers.published.catalog import InteriorPointParameters
-from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, Parts
+from nqrestore.solvers.published.constraints import Bound, Cone, Constraint, SignedParts
 from nqrestore.solvers.published.normal import Block, NormalEquations
-from nqrestore.solvers.published.terms import Grade, Term, grades, terms_of
+from nqrestore.solvers.published.terms import Graduation, Term, epsilons, terms_of
 from nqrestore.solvers.step import Step
 
 _CG_TOLERANCE = 0.05
@@ -37,20 +37,27 @@ _LEAST_TOLERANCE = 1e-9
 
 
 def constraints_of(problem: Problem, terms: Sequence[Term]) -> list[Constraint]:
-    kinked = [term for term in terms if not term.quadratic]
+    nonsmooth = [term for term in terms if not term.quadratic]
     low, high = problem.bounds or (-math.inf, math.inf)
     limits = [(limit, sign) for limit, sign in ((low, 1), (high, -1)) if math.isfinite(limit)]
     return [
-        *(Parts(term) if term.operator.data_shape[0] == 1 else Cone(term) for term in kinked),
+        *(
+            SignedParts(term) if term.operator.data_shape[0] == 1 else Cone(term)
+            for term in nonsmooth
+        ),
         *(Bound(limit, sign, _FIRST_MARGIN * problem.contrast) for limit, sign in limits),
     ]
 
 
 def reduced_system(
-    terms: Sequence[Term], constraints: Sequence[Constraint], image: Array, grade: Grade, aim: float
+    terms: Sequence[Term],
+    constraints: Sequence[Constraint],
+    image: Array,
+    graduation: Graduation,
+    aim: float,
 ) -> tuple[list[Block], Array]:
     """The matrix and the right side of the paper's (5.4)."""
-    shares = [constraint.eliminate(image, grade, aim) for constraint in constraints]
+    shares = [constraint.eliminate(image, graduation, aim) for constraint in constraints]
     for term in terms:
         if term.quadratic:
             force = -term.weight * term.operator.adjoint(term.residual(image))
@@ -62,9 +69,9 @@ def multipliers(
     terms: Sequence[Term], constraints: Sequence[Constraint], image: Array
 ) -> Iterator[Array]:
     """Each term's (the paper's lambda, for a term with a constraint)."""
-    kinked = (each for each in constraints if isinstance(each, Parts | Cone))
+    nonsmooth = (each for each in constraints if isinstance(each, SignedParts | Cone))
     for term in terms:
-        yield term.weight * term.residual(image) if term.quadratic else next(kinked).multiplier()
+        yield term.weight * term.residual(image) if term.quadratic else next(nonsmooth).multiplier()
 
 
 def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) -> float:
@@ -74,7 +81,7 @@ def advance(constraints: Sequence[Constraint], image: Array, image_step: Array) 
     not count: they stop short of it on their own, and the next step mends the equalities.
     """
     moves = [
-        (point, step, each.approach(point, step) / _BOUNDARY_SHARE)
+        (point, step, each.boundary_rates(point, step) / _BOUNDARY_SHARE)
         for each in constraints
         for point, step in zip((each.primal, each.dual), each.recover(image_step), strict=True)
     ]
@@ -91,10 +98,10 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
     image, terms = start.copy(), terms_of(problem)
     constraints, adaptive = constraints_of(problem, terms), parameters.adaptive
     equations = NormalEquations(terms[0].operator, adaptive)
-    gauge = Gauge(problem, terms, parameters, partial(multipliers, terms, constraints))
+    gap_meter = GapMeter(problem, terms, parameters, partial(multipliers, terms, constraints))
     first_slope = parameters.first_slope if parameters.graduation == "blend" else None
-    # The duality measure (mu) that rounds off the weakest corner over the whole contrast.
-    slopes = [term.corner for term in terms if not term.quadratic]
+    # The duality measure (mu) that smooths the weakest nonsmooth term over the whole contrast.
+    slopes = [term.slope_at_zero for term in terms if not term.quadratic]
     unit = problem.contrast * min(slopes, default=problem.contrast)
     first = _FIRST_MARGIN * unit
     if adaptive:
@@ -109,20 +116,20 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
     settled = max(tolerance, _SETTLED)
     aim, restart = parameters.centering * first, parameters.margin * unit
 
-    for stage, epsilon in enumerate(grades(problem, parameters.stages)):
-        grade = Grade(epsilon, first_slope)
+    for stage, epsilon in enumerate(epsilons(problem, parameters.stages)):
+        graduation = Graduation(epsilon, first_slope)
         while True:
-            blocks, force = reduced_system(terms, constraints, image, grade, aim)
+            blocks, force = reduced_system(terms, constraints, image, graduation, aim)
             step = equations.solve(blocks, force, _CG_TOLERANCE, parameters.cg_steps)
             length = advance(constraints, image, step)
-            yield Step(image, stage, may_stop=not constraints, gap=gauge.of(image))
+            yield Step(image, stage, may_stop=not constraints, gap=gap_meter.deferred(image))
             if not constraints:
                 continue
             measure = sum(constraint.gap for constraint in constraints) / pairs
             # A short step means that some pair is near its boundary, so the next centres more.
             aim = max(parameters.centering, (1 - length) ** 2) * measure
             if length < _SHORT_STEP:
-                equations.try_harder()
+                equations.tighten_solves()
             if epsilon == 0:
                 # The convex stage settles on one point of the central path, whatever the start.
                 aim = max(aim, restart)
@@ -133,11 +140,11 @@ def solve(problem: Problem, start: Array, parameters: InteriorPointParameters) -
                 energy = problem.energy(problem.clip(image)).total
                 done = measure * pairs <= tolerance * max(energy, unit)
                 if done and adaptive and measure * pairs > _LEAST_TOLERANCE * energy:
-                    verdict = gauge.verdict(image)
+                    verdict = gap_meter.verdict(image)
                     done = verdict is Verdict.DONE
                     if verdict is Verdict.ITERATE:
                         aim = measure
-                        equations.try_harder()
+                        equations.tighten_solves()
             if done:
                 break
         # The next stage's first step re-centres: it aims back up the central path.

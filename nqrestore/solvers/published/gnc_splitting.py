@@ -17,8 +17,8 @@ from nqrestore.kernels.arrays import Array, norm
 from nqrestore.solvers.driver import relative_change
 from nqrestore.solvers.published.adaptive import Continuation, Verdict
 from nqrestore.solvers.published.catalog import SplittingParameters
-from nqrestore.solvers.published.penalised import Penalised
-from nqrestore.solvers.published.terms import grades
+from nqrestore.solvers.published.penalised import PenaltyFunction
+from nqrestore.solvers.published.terms import epsilons
 from nqrestore.solvers.step import Step
 
 # A stage goes on until no split is further than this many tolerances from what it stands for.
@@ -31,90 +31,95 @@ _HELD_PENALTY = 1 / (2 * 0.03)
 _SHORTEST_STAGE, _LONGEST_STAGE, _STAGE_CHANGE = 10, 40, 7
 _TANGENT_INTERVAL = 5
 # As a share of the contrast.
-_NUDGE = 0.01
+_PERTURBATION = 0.01
 
 
 def solve(problem: Problem, start: Array, parameters: SplittingParameters) -> Iterator[Step]:
-    stages = grades(problem, parameters.stages, parameters.spacing)
+    stages = epsilons(problem, parameters.stages, parameters.spacing)
     schedule = _adaptive if parameters.adaptive else _fixed
-    return schedule(Penalised(problem, parameters), start.copy(), stages)
+    return schedule(PenaltyFunction(problem, parameters), start.copy(), stages)
 
 
 def _advance(
-    cost: Penalised, image: Array, stage: int, penalty: float, grade: float, augmented: bool = False
+    cost: PenaltyFunction,
+    image: Array,
+    stage: int,
+    penalty: float,
+    epsilon: float,
+    augmented: bool = False,
 ) -> Step:
-    step = cost.step(image, penalty, grade, augmented)
+    step = cost.step(image, penalty, epsilon, augmented)
     image += step
     change = relative_change(norm(step), max(norm(image), cost.problem.contrast))
-    return Step(image, stage, may_stop=False, change=change, gap=cost.gauge.of(image))
+    return Step(image, stage, may_stop=False, change=change, gap=cost.gap_meter.deferred(image))
 
 
-def _fixed(cost: Penalised, image: Array, stages: list[float]) -> Iterator[Step]:
+def _fixed(cost: PenaltyFunction, image: Array, stages: list[float]) -> Iterator[Step]:
     """The algorithm of the paper's section 3.3."""
     parameters = cost.parameters
     tolerance = max(parameters.tolerance, _LEAST_TOLERANCE)
     enough = cost.penalty_for(_SPLIT_GAP * tolerance)
-    for stage, grade in enumerate(stages):
-        penalty = cost.first_penalty(grade)
-        growth = parameters.growth if grade < 1 else parameters.final_growth
+    for stage, epsilon in enumerate(stages):
+        penalty = cost.first_penalty(epsilon)
+        growth = parameters.growth if epsilon < 1 else parameters.final_growth
         while True:
-            yield (step := _advance(cost, image, stage, penalty, grade))
+            yield (step := _advance(cost, image, stage, penalty, epsilon))
             if (step.change or 0) <= tolerance and (penalty >= enough or growth == 1):
                 break
             penalty = min(growth * penalty, _LARGEST_PENALTY)
 
 
-def _adaptive(cost: Penalised, image: Array, stages: list[float]) -> Iterator[Step]:
+def _adaptive(cost: PenaltyFunction, image: Array, stages: list[float]) -> Iterator[Step]:
     """The penalty grows only so far, and from there Lagrange multipliers close the splits."""
     problem, penalty = cost.problem, cost.first_penalty(stages[0])
     while penalty < _HELD_PENALTY and cost.parameters.growth > 1:
         yield _advance(cost, image, 0, penalty, stages[0])
         penalty *= cost.parameters.growth
-    for stage, grade in enumerate(stages):
-        yield from _close(cost, image, stage, penalty, grade)
+    for stage, epsilon in enumerate(stages):
+        yield from _method_of_multipliers(cost, image, stage, penalty, epsilon)
     if problem.convex:
         return
-    first, gap = image.copy(), cost.gauge.of(image)(math.inf)
+    first, gap = image.copy(), cost.gap_meter.deferred(image)(math.inf)
 
     def better(second: Array) -> Array:
         return min(second, first, key=lambda each: problem.energy(problem.clip(each)).total)
 
-    for step in _retry(cost, image, len(stages)):
+    for step in _restart(cost, image, len(stages)):
         yield replace(step, polish=better)
     if better(image) is first:
         yield Step(first, len(stages), may_stop=False, gap=lambda limit: gap)
 
 
-def _retry(cost: Penalised, image: Array, stage: int) -> Iterator[Step]:
-    """The last stage once more, from a nudged image and a low penalty.
+def _restart(cost: PenaltyFunction, image: Array, stage: int) -> Iterator[Step]:
+    """The last stage once more, from a perturbed image and a low penalty.
 
     A graduation can end on a saddle, or where the convex stage has flattened an edge.
     """
     contrast, penalty = cost.problem.contrast, cost.first_penalty(1.0)
-    image += _NUDGE * contrast * np.random.default_rng(0).standard_normal(image.shape)
+    image += _PERTURBATION * contrast * np.random.default_rng(0).standard_normal(image.shape)
     continuation = Continuation(contrast, cost.parameters)
     while penalty < _HELD_PENALTY and cost.parameters.growth > 1:
         before = image.copy()
         yield _advance(cost, image, stage, penalty, 1.0)
         if continuation.has_followed(image - before, 1 / (2 * penalty)):
             penalty *= cost.parameters.growth
-    yield from _close(cost, image, stage, penalty, 1.0)
+    yield from _method_of_multipliers(cost, image, stage, penalty, 1.0)
 
 
-def _close(
-    cost: Penalised, image: Array, stage: int, penalty: float, grade: float
+def _method_of_multipliers(
+    cost: PenaltyFunction, image: Array, stage: int, penalty: float, epsilon: float
 ) -> Iterator[Step]:
     """The method of multipliers: briefly in a middle stage, and in the last to a small gap."""
     next_tangent = 0
     tolerance, next_test = max(cost.parameters.tolerance, _LEAST_TOLERANCE), _SHORTEST_STAGE
-    for iteration in count() if grade == 1 else range(_LONGEST_STAGE):
+    for iteration in count() if epsilon == 1 else range(_LONGEST_STAGE):
         if iteration == next_tangent:
             # Ever rarer, or the concavity would keep the multipliers oscillating.
-            cost.reweight(grade)
+            cost.reweight(epsilon)
             next_tangent += max(_TANGENT_INTERVAL, iteration // 4)
-        yield (step := _advance(cost, image, stage, penalty, grade, augmented=True))
-        limit = tolerance if grade == 1 else _STAGE_CHANGE * tolerance
+        yield (step := _advance(cost, image, stage, penalty, epsilon, augmented=True))
+        limit = tolerance if epsilon == 1 else _STAGE_CHANGE * tolerance
         if iteration >= next_test and (step.change or 0) < limit:
-            if grade < 1 or cost.gauge.verdict(image) is Verdict.DONE:
+            if epsilon < 1 or cost.gap_meter.verdict(image) is Verdict.DONE:
                 return
             next_test = iteration + max(_SHORTEST_STAGE, iteration // 10)

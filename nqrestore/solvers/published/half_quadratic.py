@@ -16,7 +16,7 @@ from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, norm
 from nqrestore.operators.wavelets import Wavelets
 from nqrestore.solvers.driver import relative_change
-from nqrestore.solvers.published.adaptive import Gauge, Verdict
+from nqrestore.solvers.published.adaptive import GapMeter, Verdict
 from nqrestore.solvers.published.catalog import HalfQuadraticParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, inner, terms_of
@@ -83,10 +83,10 @@ def solve(problem: Problem, start: Array, parameters: HalfQuadraticParameters) -
     last = round(math.log(parameters.final_smoothing / parameters.smoothing, parameters.decay))
 
     def multipliers(image: Array) -> Iterator[Array]:
-        """Under the weights of the last solve, whose forces it balanced."""
+        """Under the weights of the last solve, for which the image is stationary."""
         return (block.weigh(t.residual(image)) for t, block in zip(terms, solved, strict=True))
 
-    gauge = Gauge(problem, terms, parameters, multipliers)
+    gap_meter = GapMeter(problem, terms, parameters, multipliers)
     for stage in count():
         smoothings = smoothings_at(stage, terms, parameters)
         smoothing = parameters.smoothing * parameters.decay**stage
@@ -104,13 +104,13 @@ def solve(problem: Problem, start: Array, parameters: HalfQuadraticParameters) -
                 # Only rounding can do that.
                 break
             image, solved, tangent = image + step, tangent.hessian, following
-            change, gap = relative_change(norm(step), norm(image)), gauge.of(image)
+            change, gap = relative_change(norm(step), norm(image)), gap_meter.deferred(image)
             yield Step(image, stage, False, change, surrogate=tangent.value, gap=gap)
             settled = norm(tangent.gradient) <= small or change <= _STALLED * parameters.tolerance
             if settled or iteration >= parameters.stage_iterations:
-                verdict = gauge.verdict(image) if adaptive else None
+                verdict = gap_meter.verdict(image) if adaptive else None
                 if verdict is not Verdict.ITERATE:
                     break
-                equations.try_harder()
+                equations.tighten_solves()
         if stage >= last and (verdict is not Verdict.TIGHTEN or smoothing < _LEAST_SMOOTHING):
             return

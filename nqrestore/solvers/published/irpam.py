@@ -17,7 +17,7 @@ from nqrestore.energy.potentials import Lq, Power
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, magnitudes
 from nqrestore.operators.base import Identity
-from nqrestore.solvers.published.adaptive import Continuation, Gauge, Verdict
+from nqrestore.solvers.published.adaptive import Continuation, GapMeter, Verdict
 from nqrestore.solvers.published.catalog import IrpamParameters
 from nqrestore.solvers.published.normal import Block, NormalEquations
 from nqrestore.solvers.published.terms import Term, divided, shrink, terms_of
@@ -36,7 +36,7 @@ def with_finite_slope(term: Term, offset: float) -> Term:
     return term
 
 
-class Tie:
+class PenalisedTerm:
     """A term and the penalty on its split. A quadratic term is part of the paper's f: v stays 0."""
 
     def __init__(self, term: Term, parameters: IrpamParameters) -> None:
@@ -46,7 +46,7 @@ class Tie:
             #: The stiffness at a penalty of 1.
             self.unit = term.weight * self._size ** (term.potential.q - 2)
         else:
-            self.unit = term.corner / self._size
+            self.unit = term.slope_at_zero / self._size
 
     def tighten(self, penalty: float) -> None:
         term, parameters = self.term, self._parameters
@@ -69,7 +69,7 @@ class Tie:
             return Block(operator, self.stiffness)
         return Block(Identity(operator.image_shape), self.stiffness * operator.largest_gain())
 
-    def follow(self, image: Array, split: Array) -> tuple[Array, float]:
+    def update_split(self, image: Array, split: Array) -> tuple[Array, float]:
         """The paper's (12), with the signs of T u - v = 0, and then this term's part of Phi."""
         term, proximal = self._finite, self._parameters.proximal
         residual, potential = term.residual(image), term.potential
@@ -87,11 +87,12 @@ class Tie:
         return split, self.stiffness * dot(residual, residual) / 2 + value
 
 
-def final_penalty(ties: Sequence[Tie], parameters: IrpamParameters) -> float:
+def final_penalty(parts: Sequence[PenalisedTerm], parameters: IrpamParameters) -> float:
     """With `split_error`, gamma = 2 |y|^2 / epsilon keeps a minimiser's |T u - v|^2 below it."""
-    final, units = parameters.final_penalty, [tie.unit for tie in ties if not tie.term.quadratic]
+    final = parameters.final_penalty
+    units = [part.unit for part in parts if not part.term.quadratic]
     if parameters.split_error and units:
-        data = ties[0].term.target
+        data = parts[0].term.target
         assert data is not None
         final = 2 * dot(data, data) / parameters.split_error / min(units)
     elif parameters.growth == 1:
@@ -105,7 +106,7 @@ class Iterate(NamedTuple):
     #: Phi there.
     objective: float = np.inf
 
-    def beyond(self, earlier: "Iterate", share: float) -> "Iterate":
+    def extrapolated(self, earlier: "Iterate", share: float) -> "Iterate":
         """Extrapolated by a share of the step from an earlier one."""
         pairs = zip((self.image, *self.splits), (earlier.image, *earlier.splits), strict=True)
         image, *splits = (new + share * (new - old) for new, old in pairs)
@@ -117,51 +118,53 @@ class Alternation:
 
     def __init__(self, problem: Problem, start: Array, parameters: IrpamParameters) -> None:
         terms, self.parameters = terms_of(problem), parameters
-        self.ties = [Tie(term, parameters) for term in terms]
-        self.iterate = Iterate(start, [tie.first_split(start) for tie in self.ties])
-        self.gauge = Gauge(problem, terms, parameters, self._multipliers)
+        self.parts = [PenalisedTerm(term, parameters) for term in terms]
+        self.iterate = Iterate(start, [part.first_split(start) for part in self.parts])
+        self.gap_meter = GapMeter(problem, terms, parameters, self._multipliers)
         self._equations = NormalEquations(terms[0].operator, parameters.adaptive)
         flattens = parameters.adaptive and not problem.convex
         self._polish = partial(flatten_regions, problem) if flattens else None
 
     def tighten(self, penalty: float) -> None:
         self.iterate = self.iterate._replace(objective=np.inf)
-        for tie in self.ties:
-            tie.tighten(penalty)
+        for part in self.parts:
+            part.tighten(penalty)
 
-    def following(self, origin: Iterate) -> Iterate:
+    def alternate(self, origin: Iterate) -> Iterate:
         """The image that suits the origin's splits, and the splits that suit that image."""
         parameters, image = self.parameters, origin.image
-        pulls = zip(self.ties, origin.splits, strict=True)
-        force = -sum(tie.term.operator.adjoint(tie.multiplier(image, v)) for tie, v in pulls)
-        hessian = [tie.hessian() for tie in self.ties]
+        pairs = zip(self.parts, origin.splits, strict=True)
+        force = -sum(part.term.operator.adjoint(part.multiplier(image, v)) for part, v in pairs)
+        hessian = [part.hessian() for part in self.parts]
         if parameters.image_proximal:
             hessian.append(Block(Identity(image.shape), parameters.image_proximal))
         step = self._equations.solve(hessian, np.asarray(force), _CG_TOLERANCE, parameters.cg_steps)
         image = image + step
-        moved = [t.follow(image, v) for t, v in zip(self.ties, self.iterate.splits, strict=True)]
+        pairs = zip(self.parts, self.iterate.splits, strict=True)
+        moved = [part.update_split(image, v) for part, v in pairs]
         return Iterate(image, [split for split, _ in moved], sum(value for _, value in moved))
 
     def step(self, stage: int, may_stop: bool) -> Step:
         image, _, objective = self.iterate
-        gap = self.gauge.of(image)
+        gap = self.gap_meter.deferred(image)
         return Step(image, stage, may_stop, surrogate=objective, polish=self._polish, gap=gap)
 
     def _multipliers(self, image: Array) -> Iterator[Array]:
-        return (t.multiplier(image, v) for t, v in zip(self.ties, self.iterate.splits, strict=True))
+        pairs = zip(self.parts, self.iterate.splits, strict=True)
+        return (part.multiplier(image, v) for part, v in pairs)
 
 
 def solve(problem: Problem, start: Array, parameters: IrpamParameters) -> Iterator[Step]:
     """Algorithm 1 of the paper. Stage 1 begins when the penalty has reached its final value."""
     method = Alternation(problem, start, parameters)
-    final = final_penalty(method.ties, parameters)
+    final = final_penalty(method.parts, parameters)
     penalty = final if parameters.growth == 1 else parameters.penalty
     if parameters.adaptive:
         yield from _adaptive(method, penalty, final, Continuation(problem.contrast, parameters))
         return
     for iteration in count():
         method.tighten(penalty)
-        method.iterate = method.following(method.iterate)
+        method.iterate = method.alternate(method.iterate)
         # The first image step sees only the start's own differences, and may not move at all.
         yield method.step(int(penalty == final), may_stop=penalty == final and iteration > 0)
         penalty = min(final, parameters.growth * penalty)
@@ -174,10 +177,10 @@ def _adaptive(
     growth, earlier, stage, run = method.parameters.growth, method.iterate, 0, 0
     method.tighten(penalty)
     for iteration in count(1):
-        origin, run = method.iterate.beyond(earlier, run / (run + 3)), run + 1
-        following = method.following(origin)
+        origin, run = method.iterate.extrapolated(earlier, run / (run + 3)), run + 1
+        following = method.alternate(origin)
         if following.objective > method.iterate.objective:
-            origin, following, run = method.iterate, method.following(method.iterate), 1
+            origin, following, run = method.iterate, method.alternate(method.iterate), 1
         earlier, method.iterate = method.iterate, following
         stage = max(stage, int(penalty >= final))
         yield method.step(stage, may_stop=False)
@@ -187,7 +190,7 @@ def _adaptive(
                 method.tighten(penalty := min(final, growth * penalty))
                 run = 0
         elif iteration % _TEST_INTERVAL == 0:
-            verdict = method.gauge.verdict(following.image)
+            verdict = method.gap_meter.verdict(following.image)
             if verdict is Verdict.DONE or penalty > _LARGEST_PENALTY:
                 return
             if verdict is Verdict.TIGHTEN:

@@ -13,8 +13,8 @@ from nqrestore.solvers.linear import LinearMap, conjugate_gradients
 from nqrestore.solvers.published.multigrid import Multigrid
 
 _PROBES = 4
-_MOST_EFFORT = 16
-_UNSEEN = 1e-20
+_HIGHEST_ACCURACY = 16
+_NULL_EIGENVALUE = 1e-20
 
 
 @allocating_kernel
@@ -37,11 +37,11 @@ def _weigh(start: int, stop: int, weights: Array, groups: Array, a: Array, b: Ar
 
 @dataclass(frozen=True)
 class Block:
-    """T' W T, where W acts on each group as weights * I - (a b' + b a') / 2, with bend = (a, b)."""
+    """T' W T. On each group, W is weights * I - (a b' + b a') / 2, with rank_two = (a, b)."""
 
     operator: Operator
     weights: Array | float
-    bend: tuple[Array, Array] | None = None
+    rank_two: tuple[Array, Array] | None = None
 
     @property
     def uniform(self) -> bool:
@@ -49,10 +49,10 @@ class Block:
 
     def weigh(self, groups: Array) -> Array:
         """W times an array of the operator's data shape, which is overwritten."""
-        if self.bend is None:
+        if self.rank_two is None:
             groups *= self.weights
         else:
-            columns = (each.reshape(len(groups), -1) for each in (groups, *self.bend))
+            columns = (each.reshape(len(groups), -1) for each in (groups, *self.rank_two))
             spread(_weigh, groups[0].size, 3 * len(groups), np.ravel(self.weights), *columns)
         return groups
 
@@ -64,8 +64,8 @@ class Block:
 
     def entry_weights(self) -> Array:
         """The diagonal of W."""
-        bent = 0 if self.bend is None else self.bend[0] * self.bend[1]
-        return np.broadcast_to(np.maximum(self.weights - bent, 0), self.operator.data_shape)
+        correction = 0 if self.rank_two is None else self.rank_two[0] * self.rank_two[1]
+        return np.broadcast_to(np.maximum(self.weights - correction, 0), self.operator.data_shape)
 
 
 class NormalEquations:
@@ -73,18 +73,18 @@ class NormalEquations:
 
     The preconditioner is a filter in the degradation's basis while the weights are uniform, and
     multigrid when they vary. A tiny weight needs many more steps, which `adaptive` allows: always
-    under uniform weights, and otherwise after `try_harder`.
+    under uniform weights, and otherwise after `tighten_solves`.
     """
 
     def __init__(self, degradation: Operator, adaptive: bool = False) -> None:
-        self._adaptive, self._effort, self._swapped = adaptive, 1, False
+        self._adaptive, self._accuracy, self._swapped = adaptive, 1, False
         self._basis, self._shape = degradation.basis(), degradation.image_shape
         self._spectra: dict[Operator, Spectrum] = {}
 
-    def try_harder(self) -> None:
+    def tighten_solves(self) -> None:
         """Solve more exactly, and let the other preconditioner take over from one that fails."""
         if self._adaptive:
-            self._effort = min(2 * self._effort, _MOST_EFFORT)
+            self._accuracy = min(2 * self._accuracy, _HIGHEST_ACCURACY)
 
     def solve(
         self,
@@ -100,7 +100,7 @@ class NormalEquations:
         `filtered` keeps to the filter whatever the weights.
         """
 
-        tolerance /= self._effort
+        tolerance /= self._accuracy
 
         def apply(image: Array) -> Array:
             total = np.zeros_like(image)
@@ -117,12 +117,12 @@ class NormalEquations:
             change, left = conjugate_gradients(
                 apply, force, precondition, tolerance=tolerance, max_steps=steps
             )
-            if uniform or self._effort == 1:
+            if uniform or self._accuracy == 1:
                 return change, left, True
             sizes = [dot(each, precondition(each)) for each in (left, force)]
             return change, left, sizes[0] <= tolerance**2 * sizes[1]
 
-        steps = max_steps * (_MOST_EFFORT if uniform and self._adaptive else self._effort)
+        steps = max_steps * (_HIGHEST_ACCURACY if uniform and self._adaptive else self._accuracy)
         use_filter = uniform or filtered != self._swapped
         change, left, solved = attempt(use_filter, force, steps)
         if not solved:
@@ -139,7 +139,7 @@ class NormalEquations:
         """The inverse of the system with each block's weights replaced by their mean."""
         diagonal = sum(float(np.mean(b.weights)) * self._spectrum(b).values for b in blocks)
         # Frequencies in the null space of every term stay unchanged.
-        response = 1 / np.where(diagonal > _UNSEEN * np.max(diagonal), diagonal, np.inf)
+        response = 1 / np.where(diagonal > _NULL_EIGENVALUE * np.max(diagonal), diagonal, np.inf)
         return lambda force: self._basis.filter(force, response.astype(force.dtype, copy=False))
 
     def _multigrid(self, blocks: Sequence[Block]) -> LinearMap:
@@ -159,7 +159,7 @@ class NormalEquations:
             return block.entry_weights()
         spectrum = self._spectrum(block)
         if block.uniform and (np.ndim(spectrum.values) or spectrum.match is Match.EXACT):
-            # Single pixels feel the spectrum's mean, and whole regions its peak.
+            # Between the spectrum's mean, which suits one pixel, and its peak, for a large region.
             return float(
                 block.weights * np.sqrt(np.mean(spectrum.values) * np.max(spectrum.values))
             )
@@ -170,7 +170,7 @@ class NormalEquations:
 
 
 def _links(gradient: Gradient, weights: Array) -> Array:
-    """How tightly each pixel is tied to the next, as (axis, channel, *spatial)."""
+    """The graph Laplacian's weight from each pixel to the next, as (axis, channel, *spatial)."""
     channels, *spatial = gradient.image_shape
     links = np.moveaxis(weights.reshape(channels, len(spatial), *spatial), 1, 0).astype(np.float64)
     for axis, step in enumerate(gradient.steps):

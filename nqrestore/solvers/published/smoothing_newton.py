@@ -14,7 +14,7 @@ import numpy as np
 from nqrestore.energy.potentials import Lq
 from nqrestore.energy.problem import Problem
 from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
-from nqrestore.solvers.published.adaptive import Gauge, Verdict
+from nqrestore.solvers.published.adaptive import GapMeter, Verdict
 from nqrestore.solvers.published.catalog import NewtonParameters
 from nqrestore.solvers.published.line_search import armijo
 from nqrestore.solvers.published.normal import Block, NormalEquations
@@ -47,10 +47,10 @@ class HuberTerm:
         if self.term.quadratic:
             return self.term.weight * dot(residual, residual) / 2
         potential, sizes = self.term.potential, magnitudes(residual)
-        knee = np.array(self.smoothing)
-        above = potential.value(sizes[sizes > knee]) - potential.value(knee)
-        below = np.minimum(sizes, knee)
-        parabola = potential.slope(knee) / knee * dot(below, below) / 2
+        gamma = np.array(self.smoothing)
+        above = potential.value(sizes[sizes > gamma]) - potential.value(gamma)
+        below = np.minimum(sizes, gamma)
+        parabola = potential.slope(gamma) / gamma * dot(below, below) / 2
         return self.term.weight * float(above.sum(dtype=np.float64) + parabola)
 
     def multiplier(self) -> Array:
@@ -65,13 +65,13 @@ class HuberTerm:
             curvature = min(curvature, 2 - self.term.potential.q)
         limit = self.diffusivity * self.sizes
         self.dual *= limit / np.maximum(np.maximum(magnitudes(self.dual), limit), 1e-30)
-        self.across = self.residual * (curvature * (self.sizes > self.smoothing) / self.sizes**2)
-        return Block(self.term.operator, self.diffusivity + damping, (self.dual, self.across))
+        self.normal = self.residual * (curvature * (self.sizes > self.smoothing) / self.sizes**2)
+        return Block(self.term.operator, self.diffusivity + damping, (self.dual, self.normal))
 
     def advance(self, move: Array, length: float) -> None:
         """Follow the Newton direction, whose transform is `move`, in both variables."""
         if not self.term.quadratic:
-            aim = self.diffusivity * (self.residual + move) - self.dual * inner(self.across, move)
+            aim = self.diffusivity * (self.residual + move) - self.dual * inner(self.normal, move)
             self.dual += length * (aim - self.dual)
         self.residual += length * move
         self.smooth(self.smoothing)
@@ -99,7 +99,7 @@ def solve(problem: Problem, start: Array, parameters: NewtonParameters) -> Itera
         damping *= sum(term.weight * stiffness(term.potential, term.size) for term in parts[1:])
     terms = [HuberTerm(term, image, smoothing) for term in parts]
     equations = NormalEquations(parts[0].operator, adaptive)
-    gauge = Gauge(problem, parts, parameters, lambda _: (term.multiplier() for term in terms))
+    gap_meter = GapMeter(problem, parts, parameters, lambda _: (t.multiplier() for t in terms))
 
     def gradient_now() -> Array:
         return np.asarray(sum(t.term.operator.adjoint(t.multiplier()) for t in terms))
@@ -114,18 +114,19 @@ def solve(problem: Problem, start: Array, parameters: NewtonParameters) -> Itera
             image += length * direction
             for term, move in zip(terms, moves, strict=True):
                 term.advance(move, length)
-            yield Step(image, stage, may_stop=False, surrogate=objective, gap=gauge.of(image))
+            gap = gap_meter.deferred(image)
+            yield Step(image, stage, may_stop=False, surrogate=objective, gap=gap)
 
             gradient = gradient_now()
             if adaptive:
-                verdict = gauge.verdict(image)
+                verdict = gap_meter.verdict(image)
                 solved = verdict is not Verdict.ITERATE
             else:
                 solved = norm(gradient) < parameters.gradient_tolerance * smoothing
             if solved or length == 0:
                 break
         if verdict is Verdict.ITERATE:
-            equations.try_harder()
+            equations.tighten_solves()
         if smoothing < unit * parameters.final_smoothing:
             if (
                 verdict in (None, Verdict.DONE)

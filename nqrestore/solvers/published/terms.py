@@ -62,7 +62,7 @@ class Samples(Operator):
         return Spectrum(inner.values * float(np.mean(self._factors**2)), Match.ROUGH)
 
 
-class Grade(NamedTuple):
+class Graduation(NamedTuple):
     """A stage of graduated nonconvexity: linear at epsilon = 0, and the true potential at 1.
 
     The potential is phi(epsilon t) / epsilon or, given a first slope (rho), the blend
@@ -89,8 +89,7 @@ class Term:
         return self.potential == Lq(2)
 
     @property
-    def corner(self) -> float:
-        """The slope at 0."""
+    def slope_at_zero(self) -> float:
         return self.weight * float(self.potential.slope(np.zeros(())))
 
     def residual(self, image: Array) -> Array:
@@ -99,9 +98,9 @@ class Term:
             mapped -= self.target
         return mapped
 
-    def graduated_slope(self, sizes: Array, grade: Grade) -> Array:
+    def graduated_slope(self, sizes: Array, graduation: Graduation) -> Array:
         """The slope of the term at a stage of graduated nonconvexity."""
-        epsilon, first_slope = grade
+        epsilon, first_slope = graduation
         if first_slope is None or self.potential.convex:
             return self.weight * self.potential.slope(epsilon * sizes)
         return self.weight * (epsilon * self.potential.slope(sizes) + (1 - epsilon) * first_slope)
@@ -123,7 +122,7 @@ def terms_of(problem: Problem) -> list[Term]:
     ]
 
 
-def grades(problem: Problem, stages: int, spacing: float = 1.0) -> list[float]:
+def epsilons(problem: Problem, stages: int, spacing: float = 1.0) -> list[float]:
     """The papers' epsilon for each stage of graduated nonconvexity."""
     if problem.convex or stages == 0:
         return [1.0]

@@ -16,12 +16,12 @@ from nqrestore.modalities.phantoms import steps
 from nqrestore.operators.base import Identity
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import conjugate_gradients
-from nqrestore.solvers.published.constraints import Cone, Parts
+from nqrestore.solvers.published.constraints import Cone, SignedParts
 from nqrestore.solvers.published.gnc_interior_point import constraints_of, reduced_system
 from nqrestore.solvers.published.multigrid import Multigrid
 from nqrestore.solvers.published.normal import NormalEquations
 from nqrestore.solvers.published.smoothing_newton import HuberTerm
-from nqrestore.solvers.published.terms import Grade, terms_of
+from nqrestore.solvers.published.terms import Graduation, terms_of
 from tests.solvers.published.dense import SHAPE, make_problem, run
 
 GNC = ["gnc-interior-point", "gnc-splitting"]
@@ -105,7 +105,9 @@ def test_the_interior_point_step_solves_the_unreduced_system(p):
         constraint.centre(u, 0.1)
         constraint.primal, constraint.dual = random.uniform(0.1, 1, (2, *constraint.primal.shape))
     bound.primal = u
-    image_step = solve_exactly(problem, *reduced_system(terms, constraints, u, Grade(epsilon), aim))
+    image_step = solve_exactly(
+        problem, *reduced_system(terms, constraints, u, Graduation(epsilon), aim)
+    )
     recovered = [constraint.recover(image_step) for constraint in (bound, *parts)]
 
     # The paper's y is the image, then under l1 the residual's two parts, then v+ and v-.
@@ -141,7 +143,7 @@ def test_the_interior_point_step_solves_the_unreduced_system(p):
 def test_a_cone_of_one_number_takes_the_step_of_the_two_parts():
     random = np.random.default_rng(4)
     term, u = terms_of(make_problem(isotropic=False))[1], random.random(SHAPE)
-    parts, cone = Parts(term), Cone(term)
+    parts, cone = SignedParts(term), Cone(term)
     parts.centre(u, 0.01)
     parts.dual *= random.uniform(0.5, 2, parts.dual.shape)
 
@@ -149,13 +151,13 @@ def test_a_cone_of_one_number_takes_the_step_of_the_two_parts():
         return np.stack([pair[0] + pair[1], pair[0] - pair[1]])
 
     cone.primal, cone.dual = turned(parts.primal), turned(parts.dual) / 2
-    forces = [each.eliminate(u, Grade(1), 0.003)[1] for each in (parts, cone)]
+    forces = [each.eliminate(u, Graduation(1), 0.003)[1] for each in (parts, cone)]
     np.testing.assert_allclose(*forces, atol=1e-10)
     step = random.standard_normal(SHAPE)
     (primal, dual), theirs = parts.recover(step), cone.recover(step)
     np.testing.assert_allclose(theirs, [turned(primal), turned(dual) / 2], atol=1e-9)
-    nearest = parts.approach(parts.primal, primal).max(axis=0)
-    np.testing.assert_allclose(cone.approach(cone.primal, theirs[0]), nearest, atol=1e-6)
+    nearest = parts.boundary_rates(parts.primal, primal).max(axis=0)
+    np.testing.assert_allclose(cone.boundary_rates(cone.primal, theirs[0]), nearest, atol=1e-6)
 
 
 @pytest.mark.parametrize(("p", "q"), [(2, 0.5), (1, 1), (0.7, 0.3), (1.5, 2)])

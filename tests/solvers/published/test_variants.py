@@ -85,11 +85,11 @@ def test_irpams_variants_descend_to_the_same_minimiser_by_other_steps(variant):
 def test_irpams_error_bound_sets_a_penalty_that_keeps_it():
     problem, parameters = make_problem("signal"), IrpamParameters(split_error=0.01)
     method = Alternation(problem, problem.data, parameters)
-    penalty = final_penalty(method.ties, parameters)
+    penalty = final_penalty(method.parts, parameters)
     assert 0.02 * penalty == pytest.approx(2 * np.sum(problem.data**2) / 0.01)
     method.tighten(penalty)
-    image, (_, split), _ = method.following(method.iterate)
-    assert 0 < np.sum((method.ties[1].term.residual(image) - split) ** 2) < 0.01
+    image, (_, split), _ = method.alternate(method.iterate)
+    assert 0 < np.sum((method.parts[1].term.residual(image) - split) ** 2) < 0.01
 
 
 def test_each_half_quadratic_term_has_its_own_smoothing():
