@@ -19,16 +19,6 @@ DEFAULT_SOLVER = {"algorithm": "auto", "init": "auto", "precision": "auto", "ref
 DIRECT = DEFAULT_SOLVER | {"algorithm": "direct"}
 
 
-def print_line(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def print_head(*titles):
-    print()
-    print_line(*titles)
-    print_line(*["---"] * len(titles))
-
-
 def configured(name, seed, *changes):
     """A config under some changes, later ones last."""
     config = yaml.safe_load((CONFIGS / f"{name}.yaml").read_text("utf-8"))

@@ -9,8 +9,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage, signal
 
-from benchmarks.common import real_data
-from benchmarks.paper_data import print_head, print_line
+from benchmarks.common import real_data, row, table
 from nqrestore.modalities.pictures.psf.shapes import gaussian_psf
 from nqrestore.modalities.pictures.wiener import wiener
 
@@ -43,11 +42,11 @@ def gain(clean, data, psf, boundary):
 
 
 def main():
-    print_head("Side", "Noise", "Cases", "Mean gain", "Losses over 1 dB", "Largest loss")
+    table("Side", "Noise", "Cases", "Mean gain", "Losses over 1 dB", "Largest loss")
     for size, (name, noises) in product((48, 256), NOISES.items()):
         gains = np.array([gain(*case) for case in cases(size, noises)])
         figures = f"{gains.mean():.1f}", (gains < -1).sum(), f"{max(-gains.min(), 0):.1f}"
-        print_line(size, name, len(gains), *figures)
+        row(size, name, len(gains), *figures)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """Every algorithm against CVXPY's minimum, on small convex problems with weights of 1e-6 to 1.
 
-    python -m benchmarks.paper_grid [--set first|second] [--algorithm NAME ...] [--each]
+    python -m benchmarks.paper_grid [--set NAME] [--algorithm NAME ...] [--each]
 
-The constants of the test of stationarity and of the adaptive schedules were fitted on the first
-set. The second has another picture, size, noise and operators.
+The solvers' constants were fitted on the first two sets. The third, with another picture, size,
+noise and operators, is held out.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 import nqrestore
+from benchmarks.common import row, table
 from nqrestore.solvers import restore
 from nqrestore.solvers.registry import DIRECT, algorithms
 
@@ -65,6 +66,20 @@ SETS = {
             "radon": {"kind": "radon", "angles": "0:180:20"},
         },
         ("denoise", "blur", "upscale"),
+    ),
+    "third": cases(
+        "diamonds:18",
+        0.04,
+        {
+            "denoise": "identity",
+            "blur": {"kind": "blur", "psf": "motion:5,70", "boundary": "periodic"},
+            "open blur": {"kind": "blur", "psf": "disk:1.2"},
+            "mask": {"kind": "mask", "missing": missing(18, 0.6)},
+            "upscale": {"kind": "downsample", "factor": 3},
+            "fourier": {"kind": "fourier", "sampled": "random:0.4"},
+            "radon": {"kind": "radon", "angles": "0:180:25"},
+        },
+        ("denoise", "blur", "mask"),
     ),
 }
 
@@ -122,7 +137,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--set", choices=SETS, default="second")
+    parser.add_argument("--set", choices=SETS, default="third")
     parser.add_argument("--algorithm", action="append")
     parser.add_argument("--each", action="store_true", help="print every run too")
     options = parser.parse_args()
@@ -133,8 +148,7 @@ def main():
         term = {"kind": "tv", "weight": weight, "isotropic": isotropic}
         return minimum(problem_of(chosen[name] | {"regularizer": term}))
 
-    print("| Algorithm | Runs | Converged | Worst of those | Worst of the rest | Median s |")
-    print("|---|---|---|---|---|---|")
+    table("Algorithm", "Runs", "Converged", "Worst of those", "Worst of the rest", "Median s")
     for algorithm in algorithms():
         if algorithm is DIRECT or algorithm.name not in (options.algorithm or [algorithm.name]):
             continue
@@ -155,8 +169,7 @@ def main():
         worst = [
             f"{excesses[side].max():.2%}" if side.any() else "" for side in (converged, ~converged)
         ]
-        cells = algorithm.name, len(runs), converged.sum(), *worst, f"{np.median(seconds):.2f}"
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        row(algorithm.name, len(runs), converged.sum(), *worst, f"{np.median(seconds):.2f}")
 
 
 if __name__ == "__main__":

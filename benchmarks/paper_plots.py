@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import nqrestore
-from benchmarks.common import real_data
+from benchmarks.common import real_data, row, table
 from benchmarks.mri_scans import load_scan, root_sum_of_squares
 from benchmarks.paper_data import DEFAULT_SOLVER, clean_image, configured, run
 from benchmarks.paper_experiments import SIGNAL_WEIGHTS, SQUARES, fixed, gaussian_signal, tv
@@ -46,7 +46,7 @@ def convergence():
         for label, changes in curves.items():
             result = run(name, 0, changes, {"log": True})[0]
             iterations, energies, psnrs = zip(
-                *((row.iteration, row.energy, row.psnr) for row in result.history), strict=True
+                *((r.iteration, r.energy, r.psnr) for r in result.history), strict=True
             )
             top.semilogy(iterations, energies, label=label)
             # The two ratios differ by a constant of the true image.
@@ -91,16 +91,15 @@ def multi_coil(kspace):
 
 def brain():
     scan = load_scan(real_data(), "espirit_full")
-    print("| Radial lines | Sampled | Zero filling | TV^q + lq wavelet | Stop | s | No flags |")
-    print("|---|---|---|---|---|---|---|")
+    table("Radial lines", "Sampled", "Zero filling", "TV^q + lq wavelet", "Stop", "s", "No flags")
     for lines in (96, 48):
         mask = radial_mask(scan.kspace.shape[1:], lines)
         kspace = scan.kspace * mask
         result, chosen = multi_coil(kspace), nqrestore.mri(kspace, log=False)
         images = root_sum_of_squares(kspace), result.image, chosen.image
-        zero, ours, default = (f"{scan.psnr(image):.2f}" for image in images)
-        cells = lines, f"{mask.mean():.0%}", zero, ours, result.stop
-        print("|", *(f"{c} |" for c in (*cells, f"{result.history[-1].seconds:.0f}", default)))
+        zero, ours, default = map(scan.psnr, images)
+        seconds = round(result.history[-1].seconds)
+        row(lines, f"{mask.mean():.0%}", zero, ours, result.stop, seconds, default)
 
     kspace = np.load(real_data() / "mri_cartesian" / "sigpy_cartesian_ksp.npy")
     images = {

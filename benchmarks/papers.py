@@ -11,15 +11,8 @@ import argparse
 
 import numpy as np
 
-from benchmarks.paper_data import (
-    DEFAULT_SOLVER,
-    DIRECT,
-    clean_image,
-    own_picture,
-    print_head,
-    print_line,
-    run,
-)
+from benchmarks.common import psnr, row, table
+from benchmarks.paper_data import DEFAULT_SOLVER, DIRECT, clean_image, own_picture, run
 from benchmarks.paper_experiments import ROWS, STARTS, SWEPT_WEIGHTS, fixed
 from nqrestore.modalities.inputs import Inputs
 from nqrestore.modalities.registry import open_source
@@ -36,7 +29,7 @@ def region_limit(config):
     columns = np.array([observation.operator.forward(region).ravel() for region in regions])
     data = observation.data.astype(complex).ravel()
     values = np.linalg.lstsq(columns.view(float).T, data.view(float))[0]
-    return -10 * np.log10(np.mean((values[labels] - clean) ** 2))
+    return psnr(values[labels], clean, peak=1)
 
 
 def flatness(result):
@@ -62,19 +55,19 @@ MEASURES = {
 }
 
 
-def compare_solvers(row, seeds):
+def compare_solvers(entry, seeds):
     """Print the row of results, and return those of its departures."""
-    data, name = row.data, f"{row.config} {row.case}".strip()
-    if row.picture:
-        data = data | own_picture(row.picture)
+    data, name = entry.data, f"{entry.config} {entry.case}".strip()
+    if entry.picture:
+        data = data | own_picture(entry.picture)
         name += "" if "input" in data else " (sample photograph)"
-    form, figures = MEASURES[row.measure]
+    form, figures = MEASURES[entry.measure]
 
-    def runs(base, own, count=row.seeds):
+    def runs(base, own, count=entry.seeds):
         return (
             []
             if own is None
-            else [run(row.config, s, data, base, own) for s in range(seeds)[:count]]
+            else [run(entry.config, s, data, base, own) for s in range(seeds)[:count]]
         )
 
     def median(runs):
@@ -83,34 +76,34 @@ def compare_solvers(row, seeds):
     def seconds(runs):
         return f"{np.median([taken for _, taken in runs]):.1f}" if runs else ""
 
-    ours, default = runs({}, row.ours), runs(DEFAULT_SOLVER, row.default)
+    ours, default = runs({}, entry.ours), runs(DEFAULT_SOLVER, entry.default)
     departures, latest, undone = [], ours[:1], []
-    for departure, change in row.departures.items():
+    for departure, change in entry.departures.items():
         undone.append(change)
-        before, latest = latest[0][0], [run(row.config, 0, data, row.ours, *undone)]
+        before, latest = latest[0][0], [run(entry.config, 0, data, entry.ours, *undone)]
         after = latest[0][0]
         gain = f"{figures(before)[0] - figures(after)[0]:+.2f}"
         departures.append((name, departure, median([(before, 0)]), median(latest), gain))
 
     stops = ", ".join(sorted({result.stop for result, _ in ours}))
-    others = runs(DEFAULT_SOLVER, row.tv), runs(DIRECT, {} if ours and default else None, 1)
-    print_line(
-        *(name, row.published, median(latest) if departures else ""),
+    others = runs(DEFAULT_SOLVER, entry.tv), runs(DIRECT, {} if ours and default else None, 1)
+    row(
+        *(name, entry.published, median(latest) if departures else ""),
         *(median(ours), stops, seconds(ours), median(default), seconds(default)),
         *map(median, others),
     )
     return departures
 
 
-def compare_starts(row):
-    results = [run(row.config, 0, row.changes, start)[0] for start in row.starts]
+def compare_starts(entry):
+    results = [run(entry.config, 0, entry.changes, start)[0] for start in entry.starts]
     psnrs = [result.quality.psnr for result in results]
     energies = [result.history[-1].energy for result in results]
     unsolved = {"algorithm": "direct", "init": clean_image(results[0].config.input)}
-    truth = run(row.config, 0, row.changes, unsolved)[0].history[-1].energy
-    print_line(
-        *(f"{row.config} {row.case}".strip(), f"{min(psnrs):.2f}", f"{np.ptp(psnrs):.3f}"),
-        *(row.published, f"{max(energies):.3f}", f"{np.ptp(energies) / min(energies):.0e}"),
+    truth = run(entry.config, 0, entry.changes, unsolved)[0].history[-1].energy
+    row(
+        *(f"{entry.config} {entry.case}".strip(), f"{min(psnrs):.2f}", f"{np.ptp(psnrs):.3f}"),
+        *(entry.published, f"{max(energies):.3f}", f"{np.ptp(energies) / min(energies):.0e}"),
         f"{truth:.3f}",
     )
 
@@ -121,11 +114,11 @@ def sweep_weights():
         "The paper's schedule": fixed("gnc-splitting", final_growth=1.2),
         "Adaptive": {"algorithm": "gnc-splitting", "precision": "float64"},
     }
-    print_head("Weight", *(f"{weight:.2g}" for weight in SWEPT_WEIGHTS))
+    table("Weight", *(f"{weight:.2g}" for weight in SWEPT_WEIGHTS))
     for name, schedule in schedules.items():
         terms = ({"kind": "concave", "concavity": 1, "weight": w} for w in SWEPT_WEIGHTS)
         runs = (run("l1-fourier", 0, schedule, {"regularizer": t, "refit": False}) for t in terms)
-        print_line(name, *(f"{result.quality.psnr:.2f}" for result, _ in runs))
+        row(name, *(f"{result.quality.psnr:.2f}" for result, _ in runs))
 
 
 def main():
@@ -137,7 +130,7 @@ def main():
     parser.add_argument("--table", action="append", choices=["results", "starts", "weights"])
     options = parser.parse_args()
     names, tables = tuple(options.names or [""]), options.table or ["results", "starts", "weights"]
-    rows, starts = ([r for r in table if r.config.startswith(names)] for table in (ROWS, STARTS))
+    rows, starts = ([r for r in each if r.config.startswith(names)] for each in (ROWS, STARTS))
     if not rows or options.seeds < 1:
         parser.error("name the start of a config in configs/papers, and at least one seed")
 
@@ -147,16 +140,16 @@ def main():
             run(name, 0, base, {"algorithm.max_iterations": 5})
     if "results" in tables:
         ours = "Paper's settings", "Ours", "Stop", "s"
-        print_head("Experiment", "Published", *ours, "Default solver", "s", "Convex TV", "`direct`")
-        departures = [line for row in rows for line in compare_solvers(row, options.seeds)]
-        print_head("Experiment", "Departure", "With it", "Without it", "Size")
+        table("Experiment", "Published", *ours, "Default solver", "s", "Convex TV", "`direct`")
+        departures = [line for entry in rows for line in compare_solvers(entry, options.seeds)]
+        table("Experiment", "Departure", "With it", "Without it", "Size")
         for line in departures:
-            print_line(*line)
+            row(*line)
     if "starts" in tables and starts:
         energies = "Highest energy", "Relative spread", "True image's"
-        print_head("Four starts", "Lowest PSNR", "Spread", "Published spread", *energies)
-        for row in starts:
-            compare_starts(row)
+        table("Four starts", "Lowest PSNR", "Spread", "Published spread", *energies)
+        for entry in starts:
+            compare_starts(entry)
     if "weights" in tables and "l1-fourier".startswith(names):
         sweep_weights()
 
