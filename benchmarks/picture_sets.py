@@ -3,10 +3,12 @@
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 from scipy.io import loadmat
 from scipy.spatial import KDTree
 from skimage import data, transform
@@ -15,6 +17,7 @@ import nqrestore
 from benchmarks.common import real_data
 from benchmarks.picture_peers import psnr
 from nqrestore.modalities.phantoms import ellipses
+from nqrestore.modalities.pictures.psf.shapes import disk_psf, motion_psf
 
 # For each of Levin's kernels, blurred[i, j] lines up with sharp[i + a, j + b].
 SHIFTS = [(0, -1), (0, 1), (-1, -1), (2, -3), (0, 0), (4, -4), (2, -2), (2, -2)]
@@ -46,6 +49,10 @@ def files(pattern):
     return sorted(real_data().glob(pattern))
 
 
+def centre(image, side):
+    return tuple(slice((size - side) // 2, (size + side) // 2) for size in image.shape[:2])
+
+
 def against(name, given, truth, **config):
     axes = {} if isinstance(given, Path) else {"axes": "yxc"[: truth.ndim]}
     return Case(name, given, axes | config, lambda image: psnr(image, truth), truth)
@@ -69,7 +76,7 @@ def photon_noise(paths, photons):
     """The central 384 x 384, with so many photons at white."""
     for seed, path in enumerate(paths):
         truth = read(path, "L")
-        truth = truth[tuple(slice(size // 2 - 192, size // 2 + 192) for size in truth.shape)]
+        truth = truth[centre(truth, 384)]
         counts = np.random.default_rng(seed).poisson(truth * photons / 255)
         yield against(path.stem, counts * 255 / photons, truth)
 
@@ -80,6 +87,20 @@ def compressed(paths, quality):
             file = Path(folder, "picture.jpg")
             Image.open(path).convert("L").save(file, quality=quality)
             yield against(path.stem, file, read(path, "L"))
+
+
+def blurred_and_compressed(paths):
+    """The central 320 x 320 in colour, shaken or out of focus, with noise of 2 levels."""
+    shots = [(motion_psf(15, 60), 90), (disk_psf(3), 80)]
+    with tempfile.TemporaryDirectory() as folder:
+        for seed, (path, (psf, quality)) in enumerate(product(paths, shots)):
+            truth, file = read(path, "RGB"), Path(folder, "picture.jpg")
+            blurred = ndimage.convolve(truth, psf[..., None] / psf.sum())
+            blurred += 2 * np.random.default_rng(seed).standard_normal(truth.shape)
+            middle = centre(truth, 320)
+            stored = np.clip(blurred[middle], 0, 255).round().astype(np.uint8)
+            Image.fromarray(stored).save(file, quality=quality)
+            yield against(f"{path.stem}, {quality}", file, truth[middle], degradation=blur(psf))
 
 
 def upscaled(paths):

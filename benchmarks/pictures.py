@@ -71,6 +71,11 @@ def picture_sets():
             sets.white_noise(files("classic/Kodak/*"), 25, "RGB"),
             None,
         ),
+        "Kodak, blurred JPEG": (
+            HELD_OUT,
+            sets.blurred_and_compressed(files("classic/Kodak/*")),
+            None,
+        ),
         "night, 30 photons": (HELD_OUT, sets.photon_noise(files("classic/Night/*"), 30), None),
         "Set12, upscaled": (FITTED, sets.upscaled(set12), None),
         "Set12, half missing": (FITTED, sets.half_missing(set12), None),

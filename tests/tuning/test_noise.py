@@ -9,7 +9,7 @@ from nqrestore.modalities.noise import add_gaussian, add_impulses
 from nqrestore.modalities.phantoms import ellipses, shepp_logan, steps
 from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
 from nqrestore.modalities.pictures.noise.impulses import impulse_share, saturated_impulses
-from nqrestore.modalities.pictures.noise.stopband import stopband_sigma
+from nqrestore.modalities.pictures.noise.stopband import stopband_excess
 from nqrestore.modalities.pictures.observe import observe_blur
 from nqrestore.tuning.noise.patches import estimate_sigma
 from nqrestore.tuning.noise.photons import fit_photons
@@ -58,11 +58,11 @@ def test_sigma_ignores_holes_and_padding(random):
 def test_the_stopband_shows_smoothed_noise_but_adds_nothing_to_white(random):
     psf = np.eye(9) / 9
     clean, noise = ndimage.convolve(PHOTOGRAPH, psf[None]), random.normal(0, 0.02, PHOTOGRAPH.shape)
-    assert stopband_sigma(observe_blur(clean + noise, psf, "unknown"), 0.02) == 0.02
+    assert stopband_excess(observe_blur(clean + noise, psf, "unknown"), 0.02).sigma == 0
     smoothed = clean + blurred(noise, 0.8)
     grain = estimate_sigma(smoothed)
     assert grain < 0.003
-    assert 0.008 < stopband_sigma(observe_blur(smoothed, psf, "unknown"), grain) < 0.03
+    assert 0.006 < stopband_excess(observe_blur(smoothed, psf, "unknown"), grain).sigma < 0.02
 
 
 @pytest.mark.parametrize(("photons", "offset"), [(3, 0), (40, 0), (50, 0.3)])

@@ -129,6 +129,23 @@ def test_a_jpegs_quantisation_is_noise(tmp_path, command):
     )
 
 
+def test_a_blurred_jpeg_with_highlights_gets_the_level_of_its_true_error(tmp_path, random):
+    psf, path = np.eye(11) / 11, tmp_path / "in.jpg"
+    clean = ndimage.convolve(1.15 * data.coffee()[40:296, 180:436], psf[..., None])
+    stored = np.clip(clean + random.normal(0, 2, clean.shape), 0, 255).round()
+    Image.fromarray(stored.astype(np.uint8)).save(path, quality=85)
+    config = nqrestore.deblur(path, psf, linear=False, fast=True).config
+    assert config.degradation.saturation == 251
+    mixtures = np.array(config.noise_model.channels)
+    assert mixtures[0].min() > 0.4
+    error = (np.asarray(Image.open(path), float) - np.minimum(clean, 255)) @ mixtures.T
+    coarse = 4 * error.reshape(64, 4, 64, 4, 3).mean(axis=(1, 3)).std(axis=(0, 1))
+    found = config.sigma * np.array(config.noise_model.spectrum)[:, 2]
+    assert found[0] == pytest.approx(coarse[0], rel=0.2)
+    # Uniform rounding is an upper limit for a hue that hardly varies.
+    assert found[1:] == pytest.approx(coarse[1:], rel=0.5)
+
+
 @pytest.mark.parametrize("blurred", [False, True])
 def test_few_photons_stay_positive_and_keep_their_light(blurred, random):
     counts = random.poisson(ndimage.gaussian_filter(GREY[::3, ::3] / 255, 1.5))

@@ -14,7 +14,7 @@ from nqrestore.kernels.arrays import Array, mixed
 from nqrestore.kernels.statistics import thinned
 from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
 from nqrestore.modalities.pictures.noise.jpeg import lost_level, quantisation_noise
-from nqrestore.modalities.pictures.noise.stopband import stopband_sigma
+from nqrestore.modalities.pictures.noise.stopband import stopband_excess
 from nqrestore.modalities.pictures.observe import Pixels
 from nqrestore.solvers.observation import known_samples
 from nqrestore.solvers.stabilising import VarianceStabiliser
@@ -34,8 +34,9 @@ _QUIETEST = 0.02
 _SAME = 1.08
 # With more of the pixels beside a hole, the stopband shows only the error of filling the holes.
 _MOST_HOLE_EDGES = 0.05
-# The most that a PSF's error grows over two octaves. Fitted on two of Levin's scenes.
-_MOST_GROWTH = 1.7
+# A PSF's error in the finest octave over what the stopband shows there, and the most that it grows
+# over two octaves. Fitted on two of Levin's scenes.
+_ALLOWANCE, _MOST_GROWTH = 1.4, 1.7
 
 
 class MeasuredNoise(NamedTuple):
@@ -47,9 +48,15 @@ class MeasuredNoise(NamedTuple):
 
 def known_pixels(observation: Pixels) -> Array | None:
     """Those that show the noise; None for all."""
-    if observation.censored is not None:
-        return np.asarray(known_samples(observation) & ~observation.censored)
-    return None if observation.weights is None else known_samples(observation)
+    censored = observation.censored
+    if censored is None:
+        return None if observation.weights is None else known_samples(observation)
+    # The channels can be mixed only if the same pixels count in all. One that is clipped over most
+    # of the picture would leave the others too few.
+    anywhere = censored.any(axis=0)
+    return np.asarray(
+        known_samples(observation) & ~(anywhere if anywhere.mean() < 0.5 else censored)
+    )
 
 
 def white_level(observation: Pixels, known: Array | None, most: int = MANY_PATCHES) -> float:
@@ -77,18 +84,23 @@ def measure_noise(
     parts = _apart(observation, mixed(channels, stable), known)
     most, chance = MANY_PATCHES // len(parts), 0.0
     grain = np.array([white_level(part, part.weights, most) for part in parts])
+    rounding = np.zeros(len(parts))
+    if jpeg is not None:
+        rounding = quantisation_noise(jpeg, data * scale, channels, observation.blurred) / scale
     if observation.blurred:
         grain = np.maximum(grain, 0 if len(data) == 1 else white_level(observation, known, most))
         # The stabilising transform is no part of the blur, so the stopband is read without it.
         uneven = math.sqrt(np.interp(thinned(data), *curve).mean()) if curve else 1.0
-        pairs = zip(_apart(observation, mixed(channels, data), known), grain, strict=True)
+        planes = _apart(observation, mixed(channels, data), known)
+        pairs = zip(planes, grain, strict=True)
         levels = np.array([_with_psf_error(part, level, uneven) for part, level in pairs])
+        # The stopband holds the compression's error too, so the two do not add.
+        levels = np.maximum(levels, np.hypot(grain, rounding)[:, None])
+        sensor = float(np.mean(grain**2))
     else:
         levels, chance = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
-    sensor = float(np.mean(grain**2 if observation.blurred else levels**2))
-    if jpeg is not None:
-        rounding = quantisation_noise(jpeg, data * scale, channels, observation.blurred)
-        levels = np.hypot(levels, rounding[:, None] / scale)
+        sensor = float(np.mean(levels**2))
+        levels = np.hypot(levels, rounding[:, None])
     coarse = levels[:, LEADING_OCTAVE:]
     coarse[1:] = np.maximum(coarse[1:], chance * _LEAST_HUE * coarse[0])
     if not levels.any():
@@ -153,10 +165,12 @@ def _with_psf_error(part: Pixels, grain: float, uneven: float) -> Array:
     """
     if part.weights is not None and np.diff(part.weights).mean() > _MOST_HOLE_EDGES:
         return np.full(OCTAVES, grain)
-    excess = stopband_sigma(part, uneven * grain) ** 2 - (uneven * grain) ** 2
-    stopped = math.sqrt(grain**2 + max(excess, 0))
-    growth = min(stopped / grain, _MOST_GROWTH) if grain else 1.0
-    return np.asarray(stopped * growth ** np.minimum(np.arange(OCTAVES) / LEADING_OCTAVE, 1))
+    excess, octave = stopband_excess(part, uneven * grain)
+    # The nearer to the leading octave it was measured, the less is left to extrapolate.
+    reach = float(np.clip(1 - octave / LEADING_OCTAVE, 0, 1))
+    finest = math.hypot(grain, _ALLOWANCE**reach * excess)
+    growth = min(finest / grain, _MOST_GROWTH) ** reach if grain else 1.0
+    return np.asarray(finest * growth ** np.minimum(np.arange(OCTAVES) / LEADING_OCTAVE, 1))
 
 
 def _described(

@@ -6,6 +6,7 @@ deblurring amplifies.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,17 +21,25 @@ _RINGS = 24
 _LEAK = 0.5
 # The share of all frequencies that is measured.
 _SHARE = 0.007
-# The scene's power is an upper limit, and such noise grows towards the frequencies that are not
-# stopped. Fitted to one photograph under five kernels of real camera shake.
-_ALLOWANCE = 1.4
+# The scene leaks into the measurement, so an excess is shrunk by this share of the white noise's
+# variance (a non-negative garrote). White noise on scikit-image's photographs gave up to 0.3.
+_LEAKED_EXCESS = 0.6
 
 
-def stopband_sigma(observation: Pixels, sigma: float) -> float:
-    """The strongest noise that the lowest stopped frequencies show; `sigma` if it is white."""
+class Excess(NamedTuple):
+    """Noise beyond the white."""
+
+    sigma: float = 0.0
+    #: Where it was measured; 0 is the middle of the finest octave.
+    octave: float = 0.0
+
+
+def stopband_excess(observation: Pixels, sigma: float) -> Excess:
+    """What the lowest stopped frequencies hold beyond white noise of level `sigma`."""
     power, passed, radius = _spectra(observation)
     count = max(150, round(_SHARE * power.size))
     if power.size < 10 * count:
-        return sigma
+        return Excess()
     order = np.argsort(radius, kind="stable")
     power, passed = power[order], passed[order]
     rings = (radius[order] / radius.max() * (_RINGS - 1e-6)).astype(int)
@@ -39,7 +48,8 @@ def stopband_sigma(observation: Pixels, sigma: float) -> float:
     scene = np.minimum.accumulate(np.where(np.bincount(rings) > 0, scene, np.inf))
     signal = passed * scene[rings]
 
-    least = max(2 * sigma**2, 1e-7 * float(observation.data.var()), 1e-30)
+    leaked = _LEAKED_EXCESS * sigma**2
+    least = max(sigma**2 + leaked, 1e-7 * float(observation.data.var()), 1e-30)
     level = float(observation.data.var())
     while level > least:
         stopped = np.flatnonzero(signal < _LEAK * level)[:count]
@@ -47,9 +57,11 @@ def stopband_sigma(observation: Pixels, sigma: float) -> float:
         if stopped.size == count and np.median(
             power[stopped] / (signal[stopped] + level)
         ) >= math.log(2):
-            return _ALLOWANCE * math.sqrt(level)
+            excess = level - sigma**2
+            octave = -math.log2(radius[order[stopped[count // 2]]] / np.pi) - 0.5
+            return Excess(math.sqrt(excess - leaked**2 / excess), octave)
         level /= 1.2
-    return sigma
+    return Excess()
 
 
 def _spectra(observation: Pixels) -> tuple[Array, Array, Array]:
