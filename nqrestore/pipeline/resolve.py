@@ -38,8 +38,8 @@ def recipe_of(config: Config) -> Recipe:
 def prepare(source: Source, index: int, config: Config) -> Observation:
     """A piece as the solver takes it, under a resolved config."""
     observation = scaled(source.observe(index), float(config.scale), config.precision)
-    screened: Observation = source.tuner.screened(observation, recipe_of(config))
-    return screened
+    cleaned: Observation = source.tuner.without_outliers(observation, recipe_of(config))
+    return cleaned
 
 
 class Calibration(NamedTuple):

@@ -78,11 +78,11 @@ def gives_flat_regions(recipe: Recipe) -> bool:
 
 
 def exact_recovery(observation: Observation, model: Recipe, fit: Fit) -> Choice | None:
-    """For clean data that flat regions fit: no edge is in doubt, but the last pixels are slow."""
+    """For clean data that flat regions fit: the edges are certain, but converge slowly."""
     if not fit.fits_exactly or is_noisy(observation.data, model) or model.has_outliers:
         return None
-    patient = first_guesses(observation, model).stopping(tolerance=1e-5, max_iterations=1500)
-    return Choice(replace(patient, refit=model.refit is not False), f"{FLAT} exactly")
+    precise = first_guesses(observation, model).stopping(tolerance=1e-5, max_iterations=1500)
+    return Choice(replace(precise, refit=model.refit is not False), f"{FLAT} exactly")
 
 
 def contrast_to_noise(observation: Observation, recipe: Recipe) -> float:

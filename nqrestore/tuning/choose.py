@@ -15,7 +15,7 @@ from nqrestore.tuning.wording import describe
 
 def choose(tuner: Tuner[Data], observation: Data, asked: Recipe, goal: Goal) -> Choice:
     """Resolve the regularizers and their weights, for a recipe whose noise is calibrated."""
-    observation, recipe, why = tuner.screened(observation, asked), asked, ""
+    observation, recipe, why = tuner.without_outliers(observation, asked), asked, ""
     if asked.noise_model is not None:
         job = Stabilised(observation, asked)
         observation, recipe = job.observation, job.recipe

@@ -82,17 +82,14 @@ def fit_regions(observation: Observation, recipe: Recipe, effort: float) -> Fit:
     level = math.sqrt(dot(residual, residual) / samples)
     softened = ndimage.gaussian_filter(image, (0, *[1] * (image.ndim - 1)))
     softening = operator.forward(softened - image) * known
-    size, pull = dot(softening, softening), dot(softening, residual)
-    room, labels = (
-        observation.measured_places(),
-        label_regions(image, FLATNESS * robust_span(image)),
-    )
+    size, correlation = dot(softening, softening), dot(softening, residual)
+    labels = label_regions(image, FLATNESS * robust_span(image))
     return Fit(
-        regions=int(labels.max()) / max(room, 1),
+        regions=int(labels.max()) / max(observation.measured_places(), 1),
         misfit=level / robust_span(data.real),
         residual_ratio=pooled_power(residual) / (pooled_power(shuffled) or 1.0),
-        # In clean data, even a pull too slight to matter is beyond chance.
-        softness=pull / (level * math.sqrt(size)) if pull > 0.005 * size > 0 else 0.0,
+        # In clean data, even a correlation too slight to matter is significant.
+        softness=correlation / (level * math.sqrt(size)) if correlation > 0.005 * size > 0 else 0.0,
         extent=_extent(image, labels),
     )
 

@@ -13,8 +13,8 @@ from nqrestore.energy.lq_nonlocal import grouping_of
 from nqrestore.energy.settings import NonlocalTerm, Term, TvTerm
 from nqrestore.kernels.matching import Grouping
 from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.patches.data_step import is_blurred
 from nqrestore.solvers.patches.schedule import sees_every_pixel, weight_for
-from nqrestore.solvers.patches.tethered import is_blurred
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import build_problem
 from nqrestore.tuning.weights import first_guesses

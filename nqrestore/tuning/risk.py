@@ -17,9 +17,9 @@ from nqrestore.solvers.restore import restore, with_algorithm
 from nqrestore.tuning.noise.spectrum import correlated
 from nqrestore.tuning.weights import working_noise
 
-# The probe's size over the noise's. It adds to the noise, so a small one is truer, but only a
-# larger one makes a nonconvex result jump as noise does.
-_CONVEX_NUDGE, _CONCAVE_NUDGE = 0.08, 0.25
+# The finite difference's step, over the noise. It adds to the noise, so a small one is truer,
+# but only a larger one makes a nonconvex result jump as noise does.
+_CONVEX_STEP, _CONCAVE_STEP = 0.08, 0.25
 _HELD_SHARE = 0.1
 _PARTS = 16
 _CONVEX_TRIAL = Parameters(max_iterations=100, tolerance=1e-3)
@@ -71,7 +71,7 @@ class Stein:
     """Stein's unbiased risk estimate (SURE), by one random probe.
 
     The error of the prediction K u is the residual plus twice the covariance of the prediction
-    with the noise, and a second solve on nudged data measures that covariance. A `response`
+    with the noise, and a second solve on perturbed data measures that covariance. A `response`
     in the operator's basis weighs both, which can bring them nearer to the error of the image.
     """
 
@@ -79,7 +79,7 @@ class Stein:
         self,
         observation: Observation,
         recipe: Recipe,
-        emphasis: Array | float = 1.0,
+        importance: Array | float = 1.0,
         response: Array | None = None,
         effort: float = 1.0,
     ) -> None:
@@ -109,7 +109,7 @@ class Stein:
         probe = (math.copysign(1, data.sum()) * signs * np.sqrt(variance)).astype(data.dtype)
 
         self._observation, self._probe, self._effort = observation, probe, effort
-        self._counted = np.sqrt(emphasis * weights).astype(data.dtype)
+        self._counted = np.sqrt(importance * weights).astype(data.dtype)
         self._response = response
         self._weighed_probe = self._weigh(self._counted * probe)
         self._starts: tuple[Array | None, Array | None] = (None, None)
@@ -119,14 +119,14 @@ class Stein:
 
     def error(self, recipe: Recipe) -> Error:
         operator, data = self._observation.operator, self._observation.data
-        nudge = _CONVEX_NUDGE if _is_convex(recipe) else _CONCAVE_NUDGE
-        nudged = replace(self._observation, data=data + nudge * self._probe)
+        step = _CONVEX_STEP if _is_convex(recipe) else _CONCAVE_STEP
+        perturbed = replace(self._observation, data=data + step * self._probe)
         image = trial(self._observation, recipe, self._starts[0], self._effort)
-        moved = trial(nudged, recipe, self._starts[1], self._effort)
+        moved = trial(perturbed, recipe, self._starts[1], self._effort)
         if _is_convex(recipe):
             self._starts = image, moved
         residual = self._counted * (operator.forward(image) - data)
-        response = self._counted * operator.forward(moved - image) / nudge
+        response = self._counted * operator.forward(moved - image) / step
         terms = residual * self._weigh(residual) + 2 * response * self._weighed_probe
         error = Error.of(terms, data.size, dot(response, self._weigh(response)) / data.size)
         covariance = 2 * dot(response, self._weighed_probe) / data.size
@@ -149,13 +149,14 @@ class HeldOut:
         self,
         observation: Observation,
         seed: int,
-        emphasis: Array | float = 1.0,
+        importance: Array | float = 1.0,
         *,
         robust: bool = False,
         effort: float = 1.0,
     ) -> None:
         data, known = observation.data, known_samples(observation)
-        units = (known & (np.asarray(emphasis) > 0)).any(axis=observation.joint_axes, keepdims=True)
+        counted = known & (np.asarray(importance) > 0)
+        units = counted.any(axis=observation.joint_axes, keepdims=True)
         places = np.random.default_rng([seed, 2]).permutation(np.flatnonzero(units))
         held = np.zeros(units.shape, bool)
         held.flat[places[: min(math.ceil(_HELD_SHARE * places.size), places.size - 1)]] = True
@@ -163,7 +164,7 @@ class HeldOut:
         weights = known if observation.weights is None else observation.weights * known
         kept = (weights * ~held).astype(data.real.dtype)
         self._shown, self._operator = observation.showing(kept), observation.operator
-        self._data, self._counted, self._robust = data, emphasis * weights * held, robust
+        self._data, self._counted, self._robust = data, importance * weights * held, robust
         self._effort = effort
         self._image: Array | None = None
 

@@ -18,8 +18,8 @@ BUDGET = 6e8
 _LOCAL_COST, _PATCH_COST, _REFIT_COST = 200, 800, 1000
 # A search of fewer trials brackets no minimum.
 _FEWEST_TRIALS = 3
-# The share of an error that a search for the weight may hope to save: about half a decibel.
-_HOPE = 0.12
+# The share of an error that a search for the weight typically saves: about half a decibel.
+_SEARCH_GAIN = 0.12
 
 
 class Estimator(Protocol):
@@ -49,10 +49,10 @@ class Selection:
     """Trials on one sample of so many unknowns. Work is counted, not timed, so runs repeat."""
 
     def __init__(
-        self, risk: Risk, judge: Estimator, unknowns: int, step: float, progress: Progress
+        self, risk: Risk, estimator: Estimator, unknowns: int, step: float, progress: Progress
     ) -> None:
-        """`risk` guides a search in steps of so many octaves, and `judge` compares the results."""
-        self._risk, self._judge, self._unknowns = risk, judge, unknowns
+        """`risk` guides a search in steps of so many octaves, and `estimator` ranks the results."""
+        self._risk, self._estimator, self._unknowns = risk, estimator, unknowns
         self._step, self._progress, self._spent = step, progress, 0.0
 
     def least_error(self, candidates: Iterable[Candidate]) -> Choice:
@@ -60,8 +60,8 @@ class Selection:
         others = iter(candidates)
         best, least = self._searched(next(others)), None
         for candidate in others:
-            owed = 0 if least else self._cost(best.recipe)
-            if self._spent + owed + self._cost(candidate.recipe) > BUDGET:
+            pending = 0 if least else self._cost(best.recipe)
+            if self._spent + pending + self._cost(candidate.recipe) > BUDGET:
                 continue
             least = least or self._error(best.recipe)
             error = self._error(candidate.recipe)
@@ -90,7 +90,7 @@ class Selection:
 
     def _error(self, recipe: Recipe) -> Error:
         self._charge(recipe)
-        return self._judge.error(recipe)
+        return self._estimator.error(recipe)
 
     def _charge(self, recipe: Recipe) -> None:
         self._progress(" + ".join(term.kind for term in recipe.terms), min(self._spent / BUDGET, 1))
@@ -104,4 +104,4 @@ class Selection:
 
 def _is_within_reach(own: Error, rival: Error) -> bool:
     """Stein's estimate is off by a constant, but a third or so of an error is noise that passed."""
-    return own.value - rival.value < _HOPE * (3 * rival.noise or rival.value)
+    return own.value - rival.value < _SEARCH_GAIN * (3 * rival.noise or rival.value)

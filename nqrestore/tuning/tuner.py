@@ -47,7 +47,7 @@ class Tuner(Generic[Data]):
             recipe = replace(
                 recipe, noise="poisson" if counted else self.noise(observation, recipe)
             )
-        given, observation = observation, self.screened(observation, recipe)
+        given, observation = observation, self.without_outliers(observation, recipe)
         if recipe.fidelity.kind == "auto":
             cleared = observation is not given and not self.has_outliers(observation)
             fidelities = _SUITED["gaussian" if cleared else recipe.noise]
@@ -88,8 +88,8 @@ class Tuner(Generic[Data]):
             return observation.sigma
         return _sigma_by_validation(observation, recipe) if any(recipe.open_weights) else 0.0
 
-    def screened(self, observation: Data, recipe: Recipe) -> Data:
-        """The observation as every solve takes it under the recipe's noise."""
+    def without_outliers(self, observation: Data, recipe: Recipe) -> Data:
+        """With the samples marked as missing that the recipe's noise has plainly replaced."""
         return observation
 
     def sample(self, observation: Data) -> Observation:

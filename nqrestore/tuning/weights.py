@@ -50,7 +50,7 @@ def mean_gain(observation: Observation) -> float:
     return float(np.linalg.norm(data)) / math.sqrt(probe.size) or 1.0
 
 
-def stiffness(observation: Observation, recipe: Recipe, residual: float = 0.0) -> float:
+def fidelity_curvature(observation: Observation, recipe: Recipe, residual: float = 0.0) -> float:
     """What a weight for l2 is multiplied by: the fidelity's curvature at a typical residual.
 
     That is the noise, unless a larger `residual` is expected.
@@ -75,7 +75,7 @@ def first_guesses(observation: Observation, recipe: Recipe) -> Recipe:
     weight = 1.7 * noise * gain * relative_noise ** (0.66 - 0.33 * kept)
     edge = contrast * min(max(2.5 * relative_noise**0.55, 0.1), 1.0)
     colour = math.sqrt(observation.operator.image_shape[0])
-    return like_tv(recipe, weight * colour * stiffness(observation, recipe), edge * colour)
+    return like_tv(recipe, weight * colour * fidelity_curvature(observation, recipe), edge * colour)
 
 
 def like_tv(recipe: Recipe, tv_weight: float, edge: float) -> Recipe:

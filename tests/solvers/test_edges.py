@@ -21,27 +21,27 @@ def test_the_chain_averages_to_the_posterior_mean(overlap, random):
     """Four free pixels in a frame that is held fast, dark above and bright below."""
     side, free = 8, [27, 28, 35, 36]
     offsets = np.array([-9, -8, -7, -1, 1, 7, 8, 9])
-    bonds = np.array([0.2, 0.5, 0.2, 0.5, 0.5, 0.2, 0.5, 0.2])
+    couplings = np.array([0.2, 0.5, 0.2, 0.5, 0.5, 0.2, 0.5, 0.2])
     start = np.pad(np.repeat([0, 1], 8).reshape(4, 4), 2, constant_values=-1).ravel()
-    stiffness, force = np.full((1, side * side), 1e9), np.zeros((1, side * side))
-    stiffness[0, free], force[0, free] = 2.0, random.normal(0, 1.5, 4)
+    curvatures, descent = np.full((1, side * side), 1e9), np.zeros((1, side * side))
+    curvatures[0, free], descent[0, free] = 2.0, random.normal(0, 1.5, 4)
     curvature = 2 * (overlap + (1 - overlap) * np.eye(4))
 
     def energy(state):
         labels, move = start.copy(), state - start[free]
         labels[free] = state
         pairs = [
-            (i, i + step, bond) for i in free for step, bond in zip(offsets, bonds, strict=True)
+            (i, i + step, bond) for i in free for step, bond in zip(offsets, couplings, strict=True)
         ]
         prior = sum(bond / (1 + (j in free)) for i, j, bond in pairs if labels[i] != labels[j])
-        return prior + move @ curvature @ move / 2 - force[0, free] @ move
+        return prior + move @ curvature @ move / 2 - descent[0, free] @ move
 
     states = np.array(list(product([0, 1], repeat=4)))
     chances = np.exp([-energy(state) for state in states])
 
-    overlaps, total = np.full(8, overlap), np.zeros_like(force)
-    stencils = offsets, bonds, overlaps, np.append(offsets, 0), np.append(overlaps, 1)
-    chain = Chain(start.copy(), start >= 0, np.array([[0.0, 1.0]]), force, stiffness, *stencils)
+    overlaps, total = np.full(8, overlap), np.zeros_like(descent)
+    stencils = offsets, couplings, overlaps, np.append(offsets, 0), np.append(overlaps, 1)
+    chain = Chain(start.copy(), start >= 0, np.array([[0.0, 1.0]]), descent, curvatures, *stencils)
     for key in random.integers(1 << 62, size=40_000):
         sweep(chain, 0.0, key, total, 1 / 40_000)
     np.testing.assert_allclose(total[0, free], chances @ states / chances.sum(), atol=0.012)

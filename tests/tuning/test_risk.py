@@ -55,7 +55,7 @@ def test_a_sample_stands_for_a_mostly_empty_picture():
     part = sample(observe_plain(picture))
     pixels = part.observation.data
     assert pixels.size < picture.size / 20
-    power = np.average(pixels**2, weights=np.broadcast_to(part.emphasis, pixels.shape))
+    power = np.average(pixels**2, weights=np.broadcast_to(part.importance, pixels.shape))
     assert power == pytest.approx(np.mean(picture**2), rel=0.35)
 
 

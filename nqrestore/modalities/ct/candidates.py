@@ -31,7 +31,7 @@ from nqrestore.tuning.choice import Choice, Goal
 from nqrestore.tuning.risk import trial
 from nqrestore.tuning.search import tune
 from nqrestore.tuning.tuner import Tuner
-from nqrestore.tuning.weights import like_tv, stiffness
+from nqrestore.tuning.weights import fidelity_curvature, like_tv
 
 _PILOT_SIDE, _PILOT_VIEWS = 224, 48
 # The object counts as flat once this share of a pilot image's total variation lies in edges.
@@ -114,7 +114,7 @@ def choose_for_sinogram(
 
     def weighted(terms: tuple[Term, ...], level: float) -> Recipe:
         weight = rule_weight(data, level)
-        weight *= stiffness(observation, replace(recipe, sigma=level * recipe.scale))
+        weight *= fidelity_curvature(observation, replace(recipe, sigma=level * recipe.scale))
         return like_tv(replace(recipe, terms=terms), weight, span)
 
     usual = sharpest = recipe.terms

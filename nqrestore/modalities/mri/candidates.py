@@ -36,7 +36,7 @@ from nqrestore.tuning.flatness import looks_flat
 from nqrestore.tuning.risk import HeldOut
 from nqrestore.tuning.search import Tuned, tune
 from nqrestore.tuning.tuner import Tuner
-from nqrestore.tuning.weights import like_tv, stiffness
+from nqrestore.tuning.weights import fidelity_curvature, like_tv
 
 # TV's weight over (the noise in a zero-filled image) * sqrt(noise / span). Fitted to a brain scan
 # and to simulated scans of photographs, at noise from 1% to 7% of the span.
@@ -127,7 +127,9 @@ class _Chooser:
         """With weights from the noise and the share of k-space that was measured."""
         noise = max(recipe.noise_level, LEAST_NOISE * self._span)
         weight = _TV_WEIGHT * noise * math.sqrt(self._share * noise / self._span)
-        weight *= (1 if self._has_centre else _GAP_FACTOR) * stiffness(self._observation, recipe)
+        weight *= (1 if self._has_centre else _GAP_FACTOR) * fidelity_curvature(
+            self._observation, recipe
+        )
         return like_tv(recipe, weight, edge=max(2 * noise, 0.02 * self._span))
 
     @cached_property

@@ -39,7 +39,7 @@ _TV_SHARE = 0.7
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
 # The contrasts over the noise between which, under blur, that confidence falls to none.
 # Fitted on drawn cartoons and the sample of blurred shapes.
-_CLEAR = (15, 60)
+_CONTRASTS_TO_NOISE = (15, 60)
 # The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
 _PLAIN_FACTOR = 0.1
 # What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
@@ -147,6 +147,6 @@ def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:
     if observation.blurred:
         # The estimate misses what a cartoon gains in the stopband, and the clearer the data, the
         # less can a photograph's shading hide in the noise.
-        clearness = math.log(contrast_to_noise(observation, flat))
-        confidence *= float(np.interp(clearness, np.log(_CLEAR), (1, 0)))
+        log_contrast = math.log(contrast_to_noise(observation, flat))
+        confidence *= float(np.interp(log_contrast, np.log(_CONTRASTS_TO_NOISE), (1, 0)))
     return Candidate(recipe, FLAT, searched, confidence, _CARTOON_MARGIN)

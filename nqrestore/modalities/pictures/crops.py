@@ -22,8 +22,8 @@ _MOST_CANDIDATES = 256
 @dataclass(frozen=True)
 class Sample:
     observation: Pixels
-    #: How much of the picture each datum stands for. Broadcasts over the data.
-    emphasis: Array | float = 1.0
+    #: Importance weights: how much of the picture each datum stands for. Broadcasts over the data.
+    importance: Array | float = 1.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ def sample(observation: Pixels) -> Sample:
     count = math.ceil(count / min(len(observation.data), 2))
     if 2.2 * count * layout.cost >= math.prod(observation.operator.image_shape[1:]):
         return Sample(observation)
-    # A window that stands alone had better hold something.
-    windows, chances = _draw(
+    # A single window is taken from a detailed part.
+    windows, probabilities = _draw(
         observation,
         layout.shape,
         (np.arange(count) + 0.5) / count if count > 1 else np.array([0.8]),
@@ -62,9 +62,9 @@ def sample(observation: Pixels) -> Sample:
         return strip[:, : strip.shape[1] - layout.reach[0]]
 
     part = _cut(observation, joined)
-    rows = np.repeat(chances.min() / chances, layout.shape[0] + layout.reach[0])
-    emphasis = rows[: part.data.shape[1]].reshape(-1, *[1] * (part.data.ndim - 2))
-    return Sample(part, emphasis.astype(part.data.dtype))
+    rows = np.repeat(probabilities.min() / probabilities, layout.shape[0] + layout.reach[0])
+    importance = rows[: part.data.shape[1]].reshape(-1, *[1] * (part.data.ndim - 2))
+    return Sample(part, importance.astype(part.data.dtype))
 
 
 def busy_window(observation: Pixels) -> Pixels:
@@ -97,8 +97,8 @@ def _layout(observation: Pixels, pixels: float) -> _Layout:
     return _Layout(tuple(shape), tuple(reach), int(cost))
 
 
-def _draw(observation: Pixels, shape: Shape, marks: Array) -> tuple[list[Window], Array]:
-    """The windows at these quantiles of the picture's detail, and the chance that each had.
+def _draw(observation: Pixels, shape: Shape, quantiles: Array) -> tuple[list[Window], Array]:
+    """The windows at these quantiles of the picture's detail, and the probability of each.
 
     Errors gather where there is detail, so busy windows are drawn more often.
     """
@@ -109,11 +109,11 @@ def _draw(observation: Pixels, shape: Shape, marks: Array) -> tuple[list[Window]
     if not windows:
         return [], np.empty(0)
     detail = _detail(np.stack([data[each] for each in windows]))
-    chances = detail - 0.9 * detail.min()
-    chances += 0.3 * chances.mean() + 1e-30
-    order = np.argsort(chances, kind="stable")
-    drawn = order[np.searchsorted(np.cumsum(chances[order]), marks * chances.sum())]
-    return [windows[index] for index in drawn], chances[drawn]
+    probabilities = detail - 0.9 * detail.min()
+    probabilities += 0.3 * probabilities.mean() + 1e-30
+    order = np.argsort(probabilities, kind="stable")
+    drawn = order[np.searchsorted(np.cumsum(probabilities[order]), quantiles * probabilities.sum())]
+    return [windows[index] for index in drawn], probabilities[drawn]
 
 
 def _candidates(spatial: Shape, shape: Shape) -> list[Window]:

@@ -52,7 +52,7 @@ class PictureTuner(Tuner[Pixels]):
         else:
             resolved = super().calibrate(observation, replace(recipe, sigma=0.0))
         if resolved.fidelity.kind == "l2":
-            shown = self.screened(observation, resolved)
+            shown = self.without_outliers(observation, resolved)
             sigma, model = measure_noise(
                 shown, recipe.scale, self._jpeg, uniform=stated == "gaussian"
             )
@@ -90,7 +90,7 @@ class PictureTuner(Tuner[Pixels]):
             )
         return white_level(observation, known)
 
-    def screened(self, observation: Pixels, recipe: Recipe) -> Pixels:
+    def without_outliers(self, observation: Pixels, recipe: Recipe) -> Pixels:
         if recipe.noise != "impulse":
             return observation
         return without_impulses(observation, blurred=observation.blurred)
@@ -107,12 +107,12 @@ class PictureTuner(Tuner[Pixels]):
     def choose(self, observation: Pixels, recipe: Recipe, goal: Goal) -> Choice:
         drawn = sample(observation)
         part, response = drawn.observation, None
-        emphasis = drawn.emphasis * _stretch(part, recipe)
+        importance = drawn.importance * _error_weights(part, recipe)
         if part.blurred:
             power = part.operator.spectrum(part.operator.basis()).values
             response = np.asarray(1 / (power + _LEAST_POWER), part.data.dtype)
-        held_out = HeldOut(part, recipe.seed, emphasis, robust=recipe.has_outliers)
-        risk = held_out if recipe.has_outliers else Stein(part, recipe, emphasis, response)
+        held_out = HeldOut(part, recipe.seed, importance, robust=recipe.has_outliers)
+        risk = held_out if recipe.has_outliers else Stein(part, recipe, importance, response)
         # Stein's estimate sees only the samples that there are.
         unseen = part.coarse or (part.plain and 1 - known_samples(observation).mean() > _HOLES)
         # With no blur, the error has a sharp valley, which a parabola fits only nearby.
@@ -122,7 +122,7 @@ class PictureTuner(Tuner[Pixels]):
         return selection.least_error(candidates(observation, part, recipe, goal))
 
 
-def _stretch(part: Pixels, recipe: Recipe) -> Array | float:
+def _error_weights(part: Pixels, recipe: Recipe) -> Array | float:
     """What turns a squared error in stabilised values into one in the data's own."""
     from scipy import ndimage
 

@@ -23,7 +23,7 @@ from nqrestore.operators.base import Identity
 from nqrestore.operators.blur import Convolution
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.admm import graduated
-from nqrestore.solvers.patches.tethered import TetheredAdmm, WeightedMean, curvature, is_blurred
+from nqrestore.solvers.patches.data_step import ProximalAdmm, WeightedMean, curvature, is_blurred
 from nqrestore.solvers.registry import AdmmParameters
 from nqrestore.solvers.step import Step
 
@@ -50,14 +50,14 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
     terms = [term for term in problem.regularizers if term.weight > 0]
     term = next(term for term in terms if isinstance(term, NonlocalRegularizer))
     rest = replace(problem, regularizers=tuple(other for other in terms if other is not term))
-    level = threshold_of(term.potential, _DAMPING * term.weight / _stiffness(problem))
+    level = threshold_of(term.potential, _DAMPING * term.weight / _data_curvature(problem))
     penalties = _penalties(problem, term, level, parameters)
     # Stored runs have one scale, and keep the steps that gave their pictures.
     effort = _effort(problem, parameters) if term.scales > 1 else None
     if _needs_pilot(problem):
         start = _pilot(problem, start, level, effort)
     steady = None if effort is None else round(np.interp(effort, (0, 1), _STEADY_ITERATIONS))
-    fit = WeightedMean(rest) if WeightedMean.suits(rest) else TetheredAdmm(rest, start, steady)
+    fit = WeightedMean(rest) if WeightedMean.suits(rest) else ProximalAdmm(rest, start, steady)
 
     def energy(image: Array, groups: list[Level], value: float | None) -> Energy:
         fidelity, others = rest.energy(image)
@@ -65,7 +65,7 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
 
     copy = start
     for stage, penalty in enumerate(penalties):
-        image, value = fit.near(copy, penalty), None
+        image, value = fit.prox(copy, penalty), None
         if stage < len(penalties) - 1:
             if term.scales == 1 or stage % 2 == 0:
                 groups = term.match(image, phase=2 * stage if term.scales == 1 else stage)
@@ -76,10 +76,10 @@ def solve(problem: Problem, start: Array, parameters: AdmmParameters) -> Iterato
 
 def weight_for(problem: Problem, potential: Potential, level: float) -> float:
     """The weight under which the copy and the data pull equally hard at a threshold of `level`."""
-    return _stiffness(problem) * step_for(potential, level) / _DAMPING
+    return _data_curvature(problem) * step_for(potential, level) / _DAMPING
 
 
-def _stiffness(problem: Problem) -> float:
+def _data_curvature(problem: Problem) -> float:
     return problem.gain * curvature(problem)
 
 
@@ -100,18 +100,18 @@ def _penalties(
     potential, weight, contrast = term.potential, _DAMPING * term.weight, problem.contrast
     if sees_every_pixel(problem):
         shares = _DENOISING if term.scales == 1 else _PYRAMID_DENOISING
-        stages, course = len(shares), [share * level for share in shares]
+        stages, knots = len(shares), [share * level for share in shares]
     else:
         # What the data leaves open is filled in only while the threshold exceeds its error.
         stages = 8 if _needs_pilot(problem) else 14
         first, last = _DEBLURRING if term.scales > 1 and is_blurred(problem) else (0.15, 1.5)
-        course = [max(2.1 * level, first * contrast), max(last * level, 0.005 * contrast)]
+        knots = [max(2.1 * level, first * contrast), max(last * level, 0.005 * contrast)]
     stages = stages if parameters.stages == "auto" else parameters.stages
     if parameters.penalty != "auto":
         return [parameters.penalty] * (stages + 1)
-    places = np.linspace(0, len(course) - 1, stages)
-    falling = np.exp(np.interp(places, range(len(course)), np.log(course)))
-    thresholds = [*falling, min(course[-1] / 4, 0.001 * contrast)]
+    places = np.linspace(0, len(knots) - 1, stages)
+    falling = np.exp(np.interp(places, range(len(knots)), np.log(knots)))
+    thresholds = [*falling, min(knots[-1] / 4, 0.001 * contrast)]
     return [weight / step_for(potential, threshold) for threshold in thresholds]
 
 
@@ -135,7 +135,7 @@ def _effort(problem: Problem, parameters: AdmmParameters) -> float | None:
 
 def _pilot(problem: Problem, start: Array, level: float, effort: float | None) -> Array:
     """A smooth TV solution. Ringing along a border has a low rank, so the groups would keep it."""
-    weight, iterations = _stiffness(problem) * max(level / 4, 0.004 * problem.contrast), 40
+    weight, iterations = _data_curvature(problem) * max(level / 4, 0.004 * problem.contrast), 40
     if isinstance(problem.operator, Convolution):
         # The wider the margin outside the frame, the more slowly it settles.
         iterations += min(8 * int(np.subtract(start.shape, problem.data.shape).max()), 260)

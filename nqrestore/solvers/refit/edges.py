@@ -17,7 +17,7 @@ from nqrestore.solvers.refit.edge_moves import Chain, sweep
 from nqrestore.solvers.refit.regions import Regions
 
 # Minus the log of the prior's odds, for a pixel that differs from all around it.
-_ISOLATION = 12.0
+_LONE_PIXEL_ENERGY = 12.0
 # Annealing temperature by round; the last are averaged. The values are fitted between rounds.
 _TEMPERATURES = (0.15, 0.14, 0.125, 0.11, 0.095, 0.08, 0.055, 0.0, 0.0, 0.0)
 _SWEEPS = 10
@@ -28,7 +28,7 @@ _FLATNESS = 2e-3
 # Further from a pixel, its move is felt only in the next round.
 _FARTHEST = 16
 # Neighbouring regions become one if their values are fewer standard errors apart.
-_DISTINCT = 4.0
+_MERGING_Z_SCORE = 4.0
 
 
 def refit_edges(problem: Problem, image: Array, variance: Array | float, seed: int) -> Array:
@@ -36,31 +36,31 @@ def refit_edges(problem: Problem, image: Array, variance: Array | float, seed: i
     first = Regions(problem, image, _FLATNESS)
     if first.is_robust:
         first.refit()
-    certainty = (first.trusted() / variance).astype(image.dtype)
+    precision = (first.inlier_weights() / variance).astype(image.dtype)
 
     response = _point_response(problem)
     grid, peak = _Grid(image.shape[1:], response.shape), float(response.max()) or 1.0
-    seen = grid.padded(_certainty_at_pixels(problem, certainty))
-    stiffness, seen = peak * seen, problem.gain * seen.mean(axis=0)
+    seen = grid.padded(_precision_at_pixels(problem, precision))
+    curvatures, seen = peak * seen, problem.gain * seen.mean(axis=0)
     reaches, shares = grid.stencil(response / peak)
-    neighbours, bonds = grid.stencil(_bonds(image.shape[1:]))
+    neighbours, couplings = grid.stencil(_couplings(image.shape[1:]))
     overlaps = np.array([shares[reaches == offset].sum() for offset in neighbours])
-    stencils = neighbours, bonds, overlaps, reaches, shares
+    stencils = neighbours, couplings, overlaps, reaches, shares
 
     chains = min(max(_PIXELS // first.labels.size, 1), _MOST_CHAINS)
-    total, share = np.zeros_like(stiffness), 1 / (chains * _TEMPERATURES.count(0) * _SWEEPS)
+    total, share = np.zeros_like(curvatures), 1 / (chains * _TEMPERATURES.count(0) * _SWEEPS)
 
     def run_chain(keys: Array) -> None:
         regions, labels = copy(first), grid.padded(first.labels[None], -1)[0]
-        unsettled = labels >= 0
+        on_edge = labels >= 0
         for temperature, sweeps in zip(_TEMPERATURES, keys, strict=True):
-            regions.fit(certainty, steps=5)
+            regions.fit(precision, steps=5)
             if 0 < temperature < _TEMPERATURES[0]:
                 labels = _merged(labels, regions.values, seen, neighbours)
                 regions.labels = grid.inner(labels[None])[0]
-                regions.fit(certainty, steps=2)
-            force = grid.padded(problem.operator.adjoint(certainty * regions.residual()))
-            chain = Chain(labels, unsettled, regions.values, force, stiffness, *stencils)
+                regions.fit(precision, steps=2)
+            descent = grid.padded(problem.operator.adjoint(precision * regions.residual()))
+            chain = Chain(labels, on_edge, regions.values, descent, curvatures, *stencils)
             for key in sweeps:
                 sweep(chain, temperature, key, total, 0.0 if temperature else share)
             regions.labels = grid.inner(labels[None])[0]
@@ -82,24 +82,26 @@ def _merged(labels: Array, values: Array, seen: Array, neighbours: Array) -> Arr
         codes.append(np.unique(ends[0][border].astype(int) * count + ends[1][border]))
     first, second = np.divmod(np.unique(np.concatenate(codes)), count)
     joint = evidence[first] * evidence[second] / (evidence[first] + evidence[second] + 1e-30)
-    apart = np.sqrt(joint * np.mean((values[:, first] - values[:, second]) ** 2, axis=0))
+    z_scores = np.sqrt(joint * np.mean((values[:, first] - values[:, second]) ** 2, axis=0))
 
     # The last place is that of the margin's label, -1.
     targets, grown = np.append(np.arange(count), -1).astype(labels.dtype), np.zeros(count, bool)
-    for pair in np.argsort(apart, kind="stable")[: np.count_nonzero(apart < _DISTINCT)]:
+    for pair in np.argsort(z_scores, kind="stable")[
+        : np.count_nonzero(z_scores < _MERGING_Z_SCORE)
+    ]:
         small, large = sorted((first[pair], second[pair]), key=evidence.__getitem__)
         if targets[small] == small and targets[large] == large and not grown[small]:
             targets[small], grown[large] = large, True
     return np.asarray(targets[labels])
 
 
-def _certainty_at_pixels(problem: Problem, certainty: Array) -> Array:
+def _precision_at_pixels(problem: Problem, precision: Array) -> Array:
     """The mean over the samples that see each pixel; less for one that lies outside the frame."""
     operator = problem.operator
     if np.iscomplexobj(problem.data):
-        return np.full(operator.image_shape, certainty.mean(), certainty.dtype)
-    sums = np.maximum(operator.adjoint(certainty), 0)
-    return np.asarray(sums / (operator.adjoint(np.ones_like(certainty)).max() or 1))
+        return np.full(operator.image_shape, precision.mean(), precision.dtype)
+    sums = np.maximum(operator.adjoint(precision), 0)
+    return np.asarray(sums / (operator.adjoint(np.ones_like(precision)).max() or 1))
 
 
 def _point_response(problem: Problem) -> Array:
@@ -115,12 +117,12 @@ def _point_response(problem: Problem) -> Array:
     return np.asarray(response[tuple(map(slice, middle - reach, middle + reach + 1))])
 
 
-def _bonds(spatial: Shape) -> Array:
-    """How strongly each neighbour draws a pixel to its region. Diagonals keep edges round."""
+def _couplings(spatial: Shape) -> Array:
+    """The Potts prior's weight for each neighbour. Diagonals keep edges round."""
     places = product(*([-1, 0, 1] if size > 1 else [0] for size in spatial))
-    bonds = np.array([1 / (math.hypot(*place) or math.inf) for place in places])
-    bonds *= _ISOLATION / (bonds.sum() or 1)
-    return bonds.reshape([3 if size > 1 else 1 for size in spatial])
+    couplings = np.array([1 / (math.hypot(*place) or math.inf) for place in places])
+    couplings *= _LONE_PIXEL_ENERGY / (couplings.sum() or 1)
+    return couplings.reshape([3 if size > 1 else 1 for size in spatial])
 
 
 class _Grid:

@@ -67,7 +67,7 @@ class Regions:
     def residual(self) -> Array:
         return np.asarray(self._problem.data - self._problem.operator.forward(self.image()))
 
-    def trusted(self) -> Array:
+    def inlier_weights(self) -> Array:
         """The samples' weights; under a robust fidelity, 0 for those that are missed by far."""
         problem = self._problem
         weights = problem.weigh(np.ones(problem.data.shape, problem.dtype))
@@ -80,12 +80,12 @@ class Regions:
         counted = self._problem.weigh(np.ones(self._problem.data.shape, bool)) > 0
         return 1.5 * float(np.median(np.abs(self.residual()[counted])))
 
-    def fit(self, certainty: Array, steps: int) -> None:
+    def fit(self, precision: Array, steps: int) -> None:
         """Move the values towards least squares, given each sample's inverse variance."""
         problem, labels, count = self._problem, self.labels, self.values.shape[1]
         operator = problem.operator
-        most = float(certainty.max()) or 1.0
-        weights, areas = certainty / most, np.bincount(labels.ravel(), minlength=count)
+        most = float(precision.max()) or 1.0
+        weights, areas = precision / most, np.bincount(labels.ravel(), minlength=count)
         # Regions too small for the data to pin down stay near where they are.
         damping = 1 / (most * (_PRIOR_DEVIATION * problem.contrast) ** 2) + 1e-6 * problem.gain
         diagonal = (problem.gain * float(weights.mean()) * areas + damping).astype(weights.dtype)
@@ -106,7 +106,7 @@ class Regions:
         """Fit the values closely, learning the noise and any outliers from the residual."""
         for _ in range(4 if self.is_robust else 2):
             sigma = max(self.misfit(), 1e-8 * self._problem.contrast)
-            self.fit(self.trusted() / sigma**2, steps=50)
+            self.fit(self.inlier_weights() / sigma**2, steps=50)
 
 
 def refit_regions(problem: Problem, image: Array, flatness: float = FLATNESS) -> Array:

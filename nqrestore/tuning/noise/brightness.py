@@ -17,7 +17,7 @@ from nqrestore.tuning.noise.patches import Patches, sample_patches, value_step
 
 _PATCHES, _BANDS, _FEWEST = 16_000, 10, 8
 # The relative error of a band's variance: at best, and for each factor of e by which its patches
-# hold more of the scene than the purest band's do. Fitted on Set12 and half of BSD68.
+# hold more of the scene than the best band's do. Fitted on Set12 and half of BSD68.
 _LEAST_ERROR, _SCENE_ERROR = 0.05, 2.0
 # The most that is added to it for a band whose quietest patches still hold edges.
 _EDGE_ERROR = 0.4
@@ -67,22 +67,22 @@ def measure_bands(pixels: Array, known: Array | None) -> Bands | None:
     quiet = [band.quiet() for band in bands]
     if len(quiet) < 3:
         return None
-    impurity = np.log([_impurity(band) for band in quiet])
+    leakage = np.log([_scene_leakage(band) for band in quiet])
     counts = np.array([band.noise.size for band in quiet]) / patches.overlap
-    chance = np.sqrt(2 / patches.freedom / np.maximum(counts, 1))
-    purest = np.min(impurity + chance)
-    scene = _SCENE_ERROR * np.maximum(impurity - purest, 0)
+    sampling_error = np.sqrt(2 / patches.degrees_of_freedom / np.maximum(counts, 1))
+    least_leakage = np.min(leakage + sampling_error)
+    scene = _SCENE_ERROR * np.maximum(leakage - least_leakage, 0)
     # A sharp edge reaches the weak directions as much as the middle ones.
-    busyness = np.log([band.texture.mean() / band.noise.mean() + 1e-12 for band in quiet])
-    scene += _EDGE_ERROR * np.tanh(np.maximum(busyness - np.min(busyness + chance), 0))
+    texture = np.log([band.texture.mean() / band.noise.mean() + 1e-12 for band in quiet])
+    scene += _EDGE_ERROR * np.tanh(np.maximum(texture - np.min(texture + sampling_error), 0))
     return Bands(
         np.array([band.brightness.mean() for band in quiet]),
         np.array([band.noise.mean() for band in quiet]),
-        np.sqrt(_LEAST_ERROR**2 + chance**2 + scene**2),
+        np.sqrt(_LEAST_ERROR**2 + sampling_error**2 + scene**2),
     )
 
 
-def _impurity(band: Patches) -> float:
+def _scene_leakage(band: Patches) -> float:
     """Noise alone gives every band the same ratio, and edges or texture a larger one."""
     return float(band.middle.mean() / band.noise.mean()) + 1e-12
 
@@ -112,22 +112,22 @@ def _fit_curve(pixels: Array, known: Array | None, step: float) -> Curve | None:
     if bands is None:
         return None
     knots = np.unique([pixels.min(), *bands.brightness, pixels.max()]).astype(np.float64)
-    logs, trust = np.log(bands.variance), bands.error**-2.0
+    logs, precision = np.log(bands.variance), bands.error**-2.0
     floor = bands.variance.min() / 2
     prior = _white_or_photons(bands, step)
-    misfit = float(trust @ (logs - prior(bands.brightness)) ** 2)
+    misfit = float(precision @ (logs - prior(bands.brightness)) ** 2)
     # James and Stein's factor: 0 up to about two standard deviations above chance.
-    belief = max(1 - 2 * len(logs) / max(misfit, 1e-12), 0)
+    shrinkage = max(1 - 2 * len(logs) / max(misfit, 1e-12), 0)
 
     def on_line(brightness: Array) -> Array:
         return np.asarray(np.log(np.maximum(np.polyval(bands.line(), brightness), floor)))
 
-    bends = (logs - on_line(bands.brightness)) * _CURVATURE**2 / (_CURVATURE**2 + bands.error**2)
+    deviations = (logs - on_line(bands.brightness)) / (1 + (bands.error / _CURVATURE) ** 2)
     # Texture only ever raises a band, so a bump above the line is less credible than a dip.
-    bends = np.minimum(bends, _CURVATURE / 2)
-    fitted = on_line(knots) + np.interp(knots, bands.brightness, bends)
+    deviations = np.minimum(deviations, _CURVATURE / 2)
+    fitted = on_line(knots) + np.interp(knots, bands.brightness, deviations)
     # Anscombe's 3/8 of a count, which also keeps the variance of rounded data above 0.
-    variance = np.exp(belief * fitted + (1 - belief) * prior(knots)) + 3 / 8 * step**2
+    variance = np.exp(shrinkage * fitted + (1 - shrinkage) * prior(knots)) + 3 / 8 * step**2
     if variance.max() < _FLAT * variance.min():
         return None
     typical = np.exp(np.log(np.interp(bands.brightness, knots, variance)).mean())
@@ -136,11 +136,11 @@ def _fit_curve(pixels: Array, known: Array | None, step: float) -> Curve | None:
 
 def _white_or_photons(bands: Bands, step: float) -> Callable[[Array], Array]:
     """The logarithm of a variance that is constant or proportional, by the odds of each."""
-    logs, trust = np.log(bands.variance), bands.error**-2.0
+    logs, precision = np.log(bands.variance), bands.error**-2.0
 
     def fitted(shape: Array) -> tuple[float, float]:
-        level = float(np.average(logs - shape, weights=trust))
-        return level, float(trust @ (logs - shape - level) ** 2)
+        level = float(np.average(logs - shape, weights=precision))
+        return level, float(precision @ (logs - shape - level) ** 2)
 
     white, white_misfit = fitted(np.zeros_like(logs))
     darkest = float(bands.brightness.min())

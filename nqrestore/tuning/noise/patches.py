@@ -36,14 +36,14 @@ class Patches:
     #: The mean square along as many directions just above those.
     middle: Array
     #: The number of weak directions.
-    freedom: int
+    degrees_of_freedom: int
     #: How many of the patches lie over a pixel, on average; at least 1.
     overlap: float
 
     def among(self, chosen: Array) -> "Patches":
         values = self.brightness, self.texture, self.noise, self.middle
         brightness, texture, noise, middle = (each[chosen] for each in values)
-        return Patches(brightness, texture, noise, middle, self.freedom, self.overlap)
+        return Patches(brightness, texture, noise, middle, self.degrees_of_freedom, self.overlap)
 
     def quiet(self) -> "Patches":
         """Those whose texture the noise alone explains, or failing that the least textured."""

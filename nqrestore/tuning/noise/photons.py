@@ -23,11 +23,11 @@ def fit_photons(pixels: Array, known: Array | None, offset: float | None = None)
     if bands is None:
         mean = float(pixels.mean()) - root
         return PhotonNoise(estimate_sigma(pixels, known) ** 2 / mean if mean > 0 else 0.0, root)
-    trust = 1 / (bands.error * bands.variance)
-    heights, targets = trust * (bands.brightness - root), trust * bands.variance
+    weights = 1 / (bands.error * bands.variance)
+    heights, targets = weights * (bands.brightness - root), weights * bands.variance
     gain = float(heights @ targets / max(heights @ heights, 1e-30))
     slope, intercept = bands.line()
-    free = trust * (slope * bands.brightness + intercept) - targets
+    free = weights * (slope * bands.brightness + intercept) - targets
     saved = np.sum((gain * heights - targets) ** 2) - np.sum(free**2)
     if offset is None and slope > 0 and saved > _SIGNIFICANT:
         return PhotonNoise(slope, -intercept / slope)

@@ -21,7 +21,7 @@ _QUIET_SHARE = 0.06
 # The standard error of the logarithm of a level that those blocks give.
 _SAMPLING_ERROR = 0.04
 # The largest rise that is taken for noise whatever the odds, as a scanning detector's lag gives.
-_SLIGHT = 0.1
+_SLIGHT_RISE = 0.1
 _ROWS, _COLUMNS = np.indices((_SIDE, _SIDE))
 _RADII = np.hypot(_ROWS, _COLUMNS) / _SIDE
 #: Each DCT coefficient's octave, from the finest; the corner beyond that and the mean have none.
@@ -32,13 +32,13 @@ OCTAVE_OF = np.where(_RADII > 0, np.ceil(-np.log2(_RADII + 1e-9)) - 1, -1)
 # the rises from octave to octave.
 # Fitted on the cc camera pictures, one widefield picture, and white or correlated noise added to
 # Set12, half of BSD68 and scikit-image's samples; then doubled, as a compromise serves neither.
-_ODDS = np.array([26.0, -166.0, 25.0, -5.4])
+_LOGISTIC_COEFFICIENTS = np.array([26.0, -166.0, 25.0, -5.4])
 # No noise among those rose by more than this logarithm from the finest octave to the next.
 _STEEPEST = 1.25
 # A rise that leaves the odds to the orientation. Fitted on the polyu camera pictures.
-_UNTELLING = 0.8
+_NEUTRAL_RISE = 0.8
 # Cameras smooth plain areas most, so the noise elsewhere is this much stronger. Measured on cc.
-_ELSEWHERE = 1.2
+_BUSY_OVER_QUIET = 1.2
 # Each rise of the spectrum over the last, in logarithms. It is 1/4 for a Gaussian and 1/2 for an
 # exponential; measured on cc.
 _FLATTENING = 1 / 3
@@ -52,12 +52,14 @@ class Evidence(NamedTuple):
     #: How much the blocks differ in the direction of their grain, from 0 to 1.
     orientation: float
 
-    def chance_of_noise(self, lost: float) -> float:
-        """Compression removes levels up to `lost`, so a steep fall below that shows nothing."""
+    def probability_of_noise(self, dead_zone: float) -> float:
+        """Compression removes levels up to `dead_zone`, so a steep fall there shows nothing."""
         first, second = np.diff(self.levels)
-        kept = min(math.exp(self.levels[0]) / lost, 1) if lost else 1.0
-        steepest = _UNTELLING + kept * (_STEEPEST - _UNTELLING)
-        return float(expit(_ODDS @ [1, self.orientation, min(first, steepest), second]))
+        kept = min(math.exp(self.levels[0]) / dead_zone, 1) if dead_zone else 1.0
+        steepest = _NEUTRAL_RISE + kept * (_STEEPEST - _NEUTRAL_RISE)
+        return float(
+            expit(_LOGISTIC_COEFFICIENTS @ [1, self.orientation, min(first, steepest), second])
+        )
 
 
 def quiet_blocks(planes: Array, known: Array | None) -> Evidence | None:
@@ -86,10 +88,8 @@ def quiet_blocks(planes: Array, known: Array | None) -> Evidence | None:
         np.float64,
     )
     powers += 1e-9 * powers.mean()
-    scores, taken = (
-        np.log(powers).sum(axis=1),
-        max(round(_QUIET_SHARE * len(dcts)), _FEWEST_BLOCKS),
-    )
+    scores = np.log(powers).sum(axis=1)
+    taken = max(round(_QUIET_SHARE * len(dcts)), _FEWEST_BLOCKS)
     quiet = np.argsort(scores, axis=1, kind="stable")[:, :taken]
     levels = np.log((powers[0][:, quiet[1]] + powers[1][:, quiet[0]]).mean(axis=1) / 2) / 2
     dcts = dcts[np.argsort(scores.sum(axis=0), kind="stable")[: 2 * taken]].astype(np.float64)
@@ -108,10 +108,10 @@ def _orientation(dcts: Array) -> float:
 class Spectrum(NamedTuple):
     #: The standard deviation in each octave.
     levels: Array
-    #: That the finest octaves hold correlated noise.
-    chance: float
+    #: The probability that the finest octaves hold correlated noise.
+    probability: float
     #: The factor between the second octave's level if they do and if they do not.
-    stake: float
+    ambiguity: float
 
 
 def measure_spectrum(
@@ -119,37 +119,43 @@ def measure_spectrum(
     known: Array | None,
     white: float,
     octaves: int = 2,
-    chance: float = 0.0,
-    lost: float = 0.0,
+    probability: float = 0.0,
+    dead_zone: float = 0.0,
 ) -> Spectrum:
     """Measure so many octaves, and continue them towards a plateau.
 
-    `white` is the level of white noise that the planes hold at least, and `chance` a least chance
-    that the noise is correlated.
+    `white` is the level of white noise that the planes hold at least, and `probability` the least
+    probability that the noise is correlated.
     """
-    logs, first, stake, beyond = [math.log(white)], 0.0, 1.0, math.inf
+    logs, first, ambiguity, beyond = [math.log(white)], 0.0, 1.0, math.inf
     for octave in range(1, OCTAVES):
         guess = logs[-1] + (logs[-1] - logs[-2]) * _FLATTENING if octave > 1 else logs[0]
         # The quiet blocks of the last octave hold at least the noise of this one.
         guess, beyond = min(guess, beyond), math.inf
         if octave < octaves and (evidence := quiet_blocks(planes, known)):
-            chance = max(evidence.chance_of_noise(lost / 2 ** (octave - 1)), chance)
+            probability = max(
+                evidence.probability_of_noise(dead_zone / 2 ** (octave - 1)), probability
+            )
             # Each halving of a plane halves its noise.
             fine, seen, beyond = evidence.levels + (octave - 1) * math.log(2)
             if octave == 1:
                 # A scene's power more than doubles by the octave, so what does not is noise.
                 flat = min(2 * math.exp(2 * seen) - math.exp(2 * beyond), math.exp(2 * seen))
                 guess += np.clip(
-                    math.log(max(flat / white**2, 1)) / 2 - _SAMPLING_ERROR, 0, _SLIGHT
+                    math.log(max(flat / white**2, 1)) / 2 - _SAMPLING_ERROR, 0, _SLIGHT_RISE
                 )
-                logs[0] += chance * max(fine - logs[0], 0)
-                first, stake = chance, math.exp(seen - guess)
-            guess = min(guess, seen) + chance * max(seen - guess, 0)
+                logs[0] += probability * max(fine - logs[0], 0)
+                first, ambiguity = probability, math.exp(seen - guess)
+            guess = min(guess, seen) + probability * max(seen - guess, 0)
             if octave + 1 < octaves:
                 planes = halve(planes)
                 known = None if known is None else halve(1.0 * known) == 1
         logs.append(max(guess, logs[-1]))
-    return Spectrum(np.exp(logs) * _ELSEWHERE ** (chance * min(logs[1] - logs[0], 1)), first, stake)
+    return Spectrum(
+        np.exp(logs) * _BUSY_OVER_QUIET ** (probability * min(logs[1] - logs[0], 1)),
+        first,
+        ambiguity,
+    )
 
 
 def correlated(white: Array, spectrum: Array) -> Array:

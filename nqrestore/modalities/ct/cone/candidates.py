@@ -25,7 +25,7 @@ from nqrestore.solvers.restore import restore
 from nqrestore.tuning.choice import Choice, Goal
 from nqrestore.tuning.search import least_point
 from nqrestore.tuning.tuner import Tuner
-from nqrestore.tuning.weights import like_tv, stiffness
+from nqrestore.tuning.weights import fidelity_curvature, like_tv
 
 # Weights are in units of roughness * sqrt(views). These four were fitted on the tests' simulated
 # casting, foam, tissue and ellipsoids, and on no measured scan.
@@ -88,7 +88,7 @@ class ConeTuner(Tuner[Observation]):
             octaves, _ = least_point(lambda octaves: risk(weight * 2**octaves), _OCTAVES)
             weight = math.hypot(_OVER_HELD_OUT * weight * 2**octaves, _FLOOR * unit, edges)
             why = "from held-out views"
-        weight *= stiffness(observation, replace(recipe, sigma=roughness * recipe.scale))
+        weight *= fidelity_curvature(observation, replace(recipe, sigma=roughness * recipe.scale))
         return Choice(like_tv(recipe, weight, robust_span(observation.observed())), why)
 
 

@@ -12,7 +12,7 @@ from nqrestore.tuning.noise.patches import estimate_sigma
 _MOST_PIXELS = 1 << 14
 _ROUNDING = 1e-6
 # An impulse lies at least this share of the picture's range from what surrounds it.
-_LEAP = 0.2
+_LEAST_JUMP = 0.2
 # The least shares of the pixels that count as evidence; small print and stars give a few of each.
 _LEAST_SCATTERED, _LEAST_PILED = 0.01, 0.0035
 
@@ -43,7 +43,7 @@ def impulse_share(pixels: Array, most: int = _MOST_PIXELS) -> float:
     if np.isin(centres, (low, high)).all():
         # A picture in black and white alone may well be dithered.
         return 0.0
-    leap, count = _LEAP * (high - low), around.shape[1]
+    jump, count = _LEAST_JUMP * (high - low), around.shape[1]
 
     # Any impulse: most neighbours agree closely with one another, and hardly any with the pixel.
     agreeing = count // 2 + 1
@@ -53,9 +53,9 @@ def impulse_share(pixels: Array, most: int = _MOST_PIXELS) -> float:
     noise = np.quantile(spread[unclipped], 0.3) if unclipped.any() else 0
     distances = np.sort(np.abs(around - centres[:, None]), axis=1)
     apart = distances[:, 0 if count < 8 else count // 8]
-    lone = (apart > leap) & (apart > 5 * np.maximum(spread, noise))
+    lone = (apart > jump) & (apart > 5 * np.maximum(spread, noise))
     # Clipped noise and sparse photons also stand out from a black background.
-    lone &= ~np.isin(around[:, count // 2], (low, high)) | (apart > 2.5 * leap)
+    lone &= ~np.isin(around[:, count // 2], (low, high)) | (apart > 2.5 * jump)
 
     # Impulses strike plain areas as often as any, which fine texture does not.
     plain = spread <= max(noise, np.quantile(spread, 0.4))
@@ -68,10 +68,10 @@ def impulse_share(pixels: Array, most: int = _MOST_PIXELS) -> float:
     surroundings = (around * ordinary).sum(axis=1) / np.maximum(ordinary_count, 1)
     piled = 0
     for extreme in (low, high):
-        far = (ordinary_count > 1) & (np.abs(surroundings - extreme) > 2.5 * leap)
+        far = (ordinary_count > 1) & (np.abs(surroundings - extreme) > 2.5 * jump)
         far &= (around == extreme).sum(axis=1) <= count // 8
         gap = np.abs(centres[far] - extreme)
-        at, near = int(np.sum(gap == 0)), int(np.sum((gap > 0) & (gap < leap)))
+        at, near = int(np.sum(gap == 0)), int(np.sum((gap > 0) & (gap < jump)))
         piled += at if at > 3 * near + 3 else 0
 
     shares = [

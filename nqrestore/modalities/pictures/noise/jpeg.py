@@ -47,6 +47,6 @@ def _requantising_error(plane: Array, table: Array) -> float:
     return max(errors)
 
 
-def lost_level(jpeg: JpegBlocks) -> float:
+def dead_zone_level(jpeg: JpegBlocks) -> float:
     """Noise or texture this weak, in 8-bit levels, is rounded to 0 in the finest octave."""
     return float(np.median(jpeg.tables[0])) / 6

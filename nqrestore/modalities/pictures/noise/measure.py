@@ -13,7 +13,7 @@ from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.kernels.arrays import Array, mixed
 from nqrestore.kernels.statistics import thinned
 from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
-from nqrestore.modalities.pictures.noise.jpeg import lost_level, quantisation_noise
+from nqrestore.modalities.pictures.noise.jpeg import dead_zone_level, quantisation_noise
 from nqrestore.modalities.pictures.noise.stopband import stopband_excess
 from nqrestore.modalities.pictures.observe import Pixels
 from nqrestore.solvers.observation import known_samples
@@ -31,7 +31,7 @@ _LEAST_HUE = np.array([0.7, 1.2, 1.4])
 # No channel is taken to be quieter than this share of the noisiest.
 _QUIETEST = 0.02
 # Levels that agree this closely differ by the error of measuring them.
-_SAME = 1.08
+_LEVEL_TOLERANCE = 1.08
 # With more of the pixels beside a hole, the stopband shows only the error of filling the holes.
 _MOST_HOLE_EDGES = 0.05
 # A PSF's error in the finest octave over what the stopband shows there, and the most that it grows
@@ -82,7 +82,7 @@ def measure_noise(
     together = known is None or bool((known == known[:1]).all())
     channels = _decorrelating(stable) if together else np.eye(len(data))
     parts = _apart(observation, mixed(channels, stable), known)
-    most, chance = MANY_PATCHES // len(parts), 0.0
+    most, probability = MANY_PATCHES // len(parts), 0.0
     grain = np.array([white_level(part, part.weights, most) for part in parts])
     rounding = np.zeros(len(parts))
     if jpeg is not None:
@@ -98,11 +98,11 @@ def measure_noise(
         levels = np.maximum(levels, np.hypot(grain, rounding)[:, None])
         sensor = float(np.mean(grain**2))
     else:
-        levels, chance = _spectra(parts, grain, lost_level(jpeg) / scale if jpeg else 0.0)
+        levels, probability = _spectra(parts, grain, dead_zone_level(jpeg) / scale if jpeg else 0.0)
         sensor = float(np.mean(levels**2))
         levels = np.hypot(levels, rounding[:, None])
     coarse = levels[:, LEADING_OCTAVE:]
-    coarse[1:] = np.maximum(coarse[1:], chance * _LEAST_HUE * coarse[0])
+    coarse[1:] = np.maximum(coarse[1:], probability * _LEAST_HUE * coarse[0])
     if not levels.any():
         return MeasuredNoise(0.0, None)
     levels = np.maximum(levels, _QUIETEST * levels.max(axis=0))
@@ -135,9 +135,9 @@ def _decorrelating(pixels: Array) -> Array:
     return np.asarray(directions * np.where(directions.sum(axis=1, keepdims=True) < 0, -1, 1))
 
 
-def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> tuple[Array, float]:
-    """(channel, octave), and the chance that the first channel's noise is correlated."""
-    rows, chance = [], 0.0
+def _spectra(parts: Iterable[Pixels], grain: Array, dead_zone: float) -> tuple[Array, float]:
+    """(channel, octave), and the probability that the first channel's noise is correlated."""
+    rows, probability = [], 0.0
     for index, (part, white) in enumerate(zip(parts, grain, strict=True)):
         if white == 0 or part.data.ndim < 3:
             rows.append(np.full(OCTAVES, white))
@@ -145,16 +145,18 @@ def _spectra(parts: Iterable[Pixels], grain: Array, lost: float) -> tuple[Array,
         shape = (-1, *part.data.shape[-2:])
         known = None if part.weights is None else part.weights.reshape(shape)
         octaves = _HUE_OCTAVES if index else _BRIGHTNESS_OCTAVES
-        spectrum = measure_spectrum(part.data.reshape(shape), known, white, octaves, chance, lost)
+        spectrum = measure_spectrum(
+            part.data.reshape(shape), known, white, octaves, probability, dead_zone
+        )
         rows.append(spectrum.levels)
         if index == 0:
-            chance = spectrum.chance
-            if spectrum.stake ** min(chance, 1 - chance) > 1.5:
+            probability = spectrum.probability
+            if spectrum.ambiguity ** min(probability, 1 - probability) > 1.5:
                 warn(
                     "The picture's finest grain could be texture or correlated noise, so the noise "
                     "level is a compromise. If the result is too smooth or grainy, give --sigma."
                 )
-    return np.array(rows), chance
+    return np.array(rows), probability
 
 
 def _with_psf_error(part: Pixels, grain: float, uneven: float) -> Array:
@@ -180,10 +182,10 @@ def _described(
     values = thinned(observation.data)
     low, high = (round(float(np.mean(values == end)), 4) for end in (values.min(), values.max()))
     model = NoiseModel(clipped=(low, high))
-    if levels.max() > _SAME * levels.min():
+    if levels.max() > _LEVEL_TOLERANCE * levels.min():
         model = model.but(spectrum=_rows(levels / sigma, 3))
         model = model.but(channels=_rows(channels, 6)) if len(channels) > 1 else model
-    if curve and curve.variance.max() > _SAME**2 * curve.variance.min():
+    if curve and curve.variance.max() > _LEVEL_TOLERANCE**2 * curve.variance.min():
         brightness, places = np.unique(_rows(curve.brightness[None], 6)[0], return_index=True)
         variance = _rows(curve.variance[None, places], 3)[0]
         model = model.but(brightness=tuple(brightness.tolist()), variance=variance)

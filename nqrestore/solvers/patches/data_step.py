@@ -14,7 +14,7 @@ from nqrestore.solvers.admm.splitting import data_split, regularizer_split
 
 # A stage's iterations at each of a sweep of penalties on the data's split.
 _SWEEP, _SWEEP_ITERATIONS = 4, 3
-# Where one penalty lies between the softest and the fidelity's curvature, on a log scale. Fitted
+# Where one penalty lies between the lowest and the fidelity's curvature, on a log scale. Fitted
 # on four of scikit-image's photographs and two of Levin's scenes.
 _STEADY_PLACE = 0.72
 
@@ -44,7 +44,7 @@ class WeightedMean:
         plain = isinstance(problem.operator, Identity) and problem.fidelity == Lp(2)
         return plain and not problem.regularizers and problem.censored is None
 
-    def near(self, copy: Array, penalty: float) -> Array:
+    def prox(self, copy: Array, penalty: float) -> Array:
         problem = self._problem
         weights = 1.0 if problem.weights is None else problem.weights
         image = problem.data - copy
@@ -53,7 +53,7 @@ class WeightedMean:
         return problem.clip(image)
 
 
-class _Tether(Split):
+class _ProximalTerm(Split):
     """penalty * |u - copy|^2 / 2, for a copy that stays put."""
 
     def advance(self, mapped: Array) -> Array:
@@ -65,32 +65,32 @@ class _Tether(Split):
         return np.asarray(force)
 
 
-class TetheredAdmm:
+class ProximalAdmm:
     """A few iterations of ADMM in each stage. Its multipliers carry over to the next.
 
-    A soft split of the data frees the pixels that it does not see, and a stiff one restores the
-    frequencies that it barely sees. So a stage sweeps from one to the other, or else takes
+    A low penalty on the data's split frees the pixels that it does not see, and a high one restores
+    the frequencies that it barely sees. So a stage sweeps from one to the other, or else takes
     `steady_iterations` at one penalty between them.
     """
 
     def __init__(self, problem: Problem, start: Array, steady_iterations: int | None) -> None:
         self._problem, self._image, self._steady = problem, start.copy(), steady_iterations
-        self._tether = _Tether(Identity(start.shape), start, 1.0)
+        self._proximal = _ProximalTerm(Identity(start.shape), start, 1.0)
         self._others = [regularizer_split(t, start, problem.contrast) for t in problem.regularizers]
         self._data = data_split(problem, start, 1.0)
-        self._step = image_step(problem, self._data, [self._tether, *self._others])
+        self._step = image_step(problem, self._data, [self._proximal, *self._others])
         self._step.refresh(self._image)
         self._is_blurred, self._curvature = is_blurred(problem), curvature(problem)
 
-    def near(self, copy: Array, penalty: float) -> Array:
-        """The image within the bounds that balances the problem's terms against the tether."""
+    def prox(self, copy: Array, penalty: float) -> Array:
+        """Nearly the image within the bounds that minimises the problem and the proximal term."""
         problem, image = self._problem, self._image
-        self._tether.copy, self._tether.penalty = copy, penalty
+        self._proximal.copy, self._proximal.penalty = copy, penalty
         for data_penalty in self._data_penalties():
             if self._data:
                 self._data.set_penalty(min(data_penalty, self._curvature))
             for _ in range(self._steady or _SWEEP_ITERATIONS):
-                force = self._tether.pull(image)
+                force = self._proximal.pull(image)
                 for split in self._others:
                     add_scaled(force, 1, split.pull(image))
                 move = self._step(image, force)
@@ -102,8 +102,8 @@ class TetheredAdmm:
         return image.copy() if problem.bounds is None else problem.clip(image)
 
     def _data_penalties(self) -> list[float]:
-        softest = sum(s.penalty for s in (self._tether, *self._others)) / self._problem.gain
+        lowest = sum(s.penalty for s in (self._proximal, *self._others)) / self._problem.gain
         if self._steady:
-            return [softest * (self._curvature / softest) ** _STEADY_PLACE]
-        stiffest = 3 * math.sqrt(softest * self._curvature) if self._is_blurred else softest
-        return list(map(float, np.geomspace(softest, stiffest, _SWEEP)))
+            return [lowest * (self._curvature / lowest) ** _STEADY_PLACE]
+        highest = 3 * math.sqrt(lowest * self._curvature) if self._is_blurred else lowest
+        return list(map(float, np.geomspace(lowest, highest, _SWEEP)))
