@@ -191,8 +191,8 @@ def splitting():
             {"degradation.sampled": f"random:{percent / 100}"},
             tvq(1e-4, False, refit=True),
         )
-        departures, limit = undone | rule, {"measure": "limit", "seeds": 1}
-        yield Row("l1-fourier", f"{percent}%", l1, default, tv(0.01), data, {}, departures, **limit)
+        departures = undone | rule
+        yield Row("l1-fourier", f"{percent}%", l1, default, tv(0.01), data, {}, departures, "limit")
         plain = data | {"fidelity": "l2", "refit": False, "precision": "auto"}
         ours = potential | {"regularizer.weight": 1e-4, "algorithm": "gnc-splitting"}
         yield Row("l1-fourier", f"{percent}%, l2", l2, None, tv(1e-4), plain, ours, seeds=1)

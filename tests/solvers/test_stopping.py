@@ -75,6 +75,13 @@ def test_admm_fills_in_missing_pixels_under_a_tiny_weight(p):
     assert excess(solution, minimum(problem)) < 0.005
 
 
+def test_gnc_splitting_enforces_bounds_that_cost_far_more_than_the_regularizer():
+    problem = make_problem(weight=1e-6, bounds=(0.2, 0.8))
+    solution = run("gnc-splitting", problem, max_iterations=2000)
+    assert solution.converged
+    assert excess(solution, minimum(problem)) < 0.005
+
+
 def test_the_filtered_solver_reaches_least_squares_under_a_tiny_weight():
     problem = make_problem("radon", weight=1e-4)
     solution = run("filtered-primal-dual", problem)

@@ -1,12 +1,13 @@
 """The augmented cost J that `gnc-splitting` lowers, and its quasi-Newton step."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
 
 from nqrestore.energy.problem import Problem
-from nqrestore.kernels.arrays import Array, dot, magnitudes
+from nqrestore.kernels.arrays import Array, dot, magnitudes, norm
 from nqrestore.operators.base import Identity, Operator
 from nqrestore.solvers.published.adaptive import GapMeter
 from nqrestore.solvers.published.catalog import SplittingParameters
@@ -39,6 +40,10 @@ class Split(ABC):
         earlier = self.multiplier
         self.multiplier = self._next_multiplier(image, 2 * self.share * penalty, epsilon, augmented)
         return 2 * self.multiplier - earlier if augmented else self.multiplier
+
+    @abstractmethod
+    def reweight(self, epsilon: float) -> None:
+        """Adjust to the iterate, between augmented steps."""
 
     @abstractmethod
     def _next_multiplier(
@@ -96,7 +101,12 @@ class BoundsSplit(Split):
 
     def __init__(self, problem: Problem, share: float) -> None:
         super().__init__(Identity(problem.operator.image_shape), share)
-        self._clip = problem.clip
+        self._clip, self._contrast = problem.clip, problem.contrast
+
+    def reweight(self, epsilon: float) -> None:
+        """The bounds have no slope to scale the penalty by, so their multiplier stands in."""
+        slope = norm(self.multiplier) / math.sqrt(self.multiplier.size)
+        self.share = max(self.share, _BOUNDS_SHARE * slope / self._contrast)
 
     def _next_multiplier(
         self, image: Array, stiffness: float, epsilon: float, augmented: bool
@@ -134,7 +144,7 @@ class PenaltyFunction:
         )
 
     def reweight(self, epsilon: float) -> None:
-        for split in self._norms:
+        for split in self._splits:
             split.reweight(epsilon)
 
     def step(self, image: Array, penalty: float, epsilon: float, augmented: bool) -> Array:
