@@ -53,10 +53,8 @@ class _Spectrum:
         pixels = picture if periodic else _close_border(picture, psf.shape)
         blur = periodic_blur(psf, pixels.shape)
         self._basis, self._transfer = blur.waves, blur.transfer(pixels.dtype)
-        self._coefficients, self._frame = (
-            self._basis.analyse(pixels),
-            tuple(map(slice, picture.shape)),
-        )
+        self._coefficients = self._basis.analyse(pixels)
+        self._frame = tuple(map(slice, picture.shape))
         sines = (np.sin(each / 2).astype(pixels.dtype) for each in self._basis.frequencies())
         self.frequencies = _Frequencies([4 * each**2 for each in sines], self._transfer)
         self.power = np.abs(self._transfer) ** 2
@@ -74,9 +72,8 @@ class _Spectrum:
 
         def error(strength: float) -> float:
             unexplained = strength * roughness / (self.power + strength * roughness)
-            return float(
-                np.sum(unexplained**2 * self.observed) / max(unexplained.sum(), 1e-15) ** 2
-            )
+            squares = np.sum(unexplained**2 * self.observed)
+            return float(squares / max(unexplained.sum(), 1e-15) ** 2)
 
         return self.filtered(min(_STRENGTHS, key=error) * roughness)
 
@@ -124,9 +121,8 @@ def _fit_spectra(observed: Array, frequencies: _Frequencies) -> tuple[Array, Arr
     for _ in range(_FITTING_STEPS):
         relative = components / expected
         norms = np.maximum(np.linalg.norm(relative, axis=1), 1e-150)
-        amounts = (
-            nnls(relative.T / norms, observed.flat[chosen] / expected, maxiter=1000)[0] / norms
-        )
+        amounts, _ = nnls(relative.T / norms, observed.flat[chosen] / expected, maxiter=1000)
+        amounts /= norms
         expected = np.sqrt(expected * (amounts @ components + least))
     signal = least + sum(map(np.multiply, amounts, frequencies.image()))
     noise = least + sum(map(np.multiply, amounts[len(blurred) :], frequencies.noise()))

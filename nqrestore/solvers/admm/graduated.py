@@ -152,7 +152,7 @@ def _cap_data_penalty(problem: Problem, data: Split, splits: Sequence[Split]) ->
 
     A stiffer split would only hold back the pixels that the data does not see.
     """
-    multiplier = data.penalty * math.sqrt(data.motion.multiplier / data.multiplier.size)
+    multiplier = data.penalty * math.sqrt(data.residuals.multiplier / data.multiplier.size)
     residual = TYPICAL_MAGNITUDE * problem.contrast * math.sqrt(problem.gain)
     cap = max(multiplier / residual, sum(split.penalty for split in splits) / problem.gain)
     if data.penalty > cap:

@@ -5,7 +5,7 @@ import numpy as np
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.compiled import kernel, spread, totals
 from nqrestore.operators.differences import Gradient
-from nqrestore.solvers.admm.splits import RELAXATION, Motion, ShrinkSplit
+from nqrestore.solvers.admm.splits import RELAXATION, Residuals, ShrinkSplit
 
 
 @kernel
@@ -29,7 +29,7 @@ def _pull(
     zero, one, tiny, relaxation = real(0), real(1), real(1e-30), real(RELAXATION)
     # Differences, which turn into the forces on them.
     across = scratch[2]
-    gap = move = size = held = 0.0
+    primal = dual = size = scaled = 0.0
     for y in range(start, stop):
         row, below = image[y], image[(y + 1) % height if periodic or y + 1 < height else y]
         above, down, right = scratch[(stop - y) % 2], scratch[(stop - y - 1) % 2], row[1:]
@@ -39,7 +39,7 @@ def _pull(
 
         zy, zx, dy, dx = copy[0, y], copy[1, y], multiplier[0, y], multiplier[1, y]
         slope = slopes[y * width if slopes.size == image.size else 0 :]
-        gaps = moves = sizes = helds = zero
+        primal_part = dual_part = size_part = scaled_part = zero
         for x in range(width):
             ty, tx, old_y, old_x = down[x], across[x], zy[x], zx[x]
             py = dy[x] + old_y + relaxation * (ty - old_y)
@@ -50,18 +50,19 @@ def _pull(
             new_y, new_x = py - rest_y, px - rest_x
             zy[x], zx[x], dy[x], dx[x] = new_y, new_x, rest_y, rest_x
             down[x], across[x] = new_y - rest_y - ty, new_x - rest_x - tx
-            gaps += (ty - new_y) ** 2 + (tx - new_x) ** 2
-            moves += (new_y - old_y) ** 2 + (new_x - old_x) ** 2
-            sizes += (one - lost) ** 2 * square
-            helds += lost**2 * square
-        gap, move, size, held = gap + gaps, move + moves, size + sizes, held + helds
+            primal_part += (ty - new_y) ** 2 + (tx - new_x) ** 2
+            dual_part += (new_y - old_y) ** 2 + (new_x - old_x) ** 2
+            size_part += (one - lost) ** 2 * square
+            scaled_part += lost**2 * square
+        primal, dual = primal + primal_part, dual + dual_part
+        size, scaled = size + size_part, scaled + scaled_part
 
         out = force[y]
         out[0] = penalty * (above[0] - down[0] + across[-1] - across[0])
         outs, aboves, downs, acrosses = out[1:], above[1:], down[1:], across[1:]
         for x in range(width - 1):
             outs[x] = penalty * (aboves[x] - downs[x] + across[x] - acrosses[x])
-    return gap, move, size, held
+    return primal, dual, size, scaled
 
 
 class PlaneSplit(ShrinkSplit):
@@ -75,14 +76,11 @@ class PlaneSplit(ShrinkSplit):
 
         def pull_rows(start: int, stop: int) -> tuple[int, Array, tuple[float, ...]]:
             scratch = np.zeros((3, width), image.dtype)
-            return (
-                stop % height,
-                scratch[0],
-                _pull(start, stop, image[0], *state, force[0], scratch),
-            )
+            sums = _pull(start, stop, image[0], *state, force[0], scratch)
+            return stop % height, scratch[0], sums
 
         ranges = spread(pull_rows, height, width)
         for row, from_above, _ in ranges:
             force[0, row] += penalty * from_above
-        self.motion = Motion(*totals(motion for *_, motion in ranges))
+        self.residuals = Residuals(*totals(sums for *_, sums in ranges))
         return force

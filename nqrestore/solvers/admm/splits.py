@@ -1,4 +1,7 @@
-"""ADMM's splits: each term of the energy gets its own copy z of T u, and a multiplier."""
+"""ADMM's splits: each term of the energy gets its own copy z of T u, and a multiplier.
+
+A "force" is a negative gradient of the augmented Lagrangian.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,13 +29,13 @@ from nqrestore.operators.base import Operator
 RELAXATION = 1.7
 
 
-class Motion(NamedTuple):
-    """Squared norms from a split's last iteration."""
+class Residuals(NamedTuple):
+    """Squared norms from a split's last iteration, for residual balancing."""
 
     #: T u - z
-    gap: float
+    primal: float
     #: z - previous z
-    move: float
+    dual: float
     copy: float
     #: The multiplier over the penalty.
     multiplier: float
@@ -45,7 +48,7 @@ class Split(ABC):
         self.penalty = penalty
         self.copy = mapped
         self.multiplier = np.zeros_like(mapped)
-        self.motion = Motion(0.0, 0.0, 0.0, 0.0)
+        self.residuals = Residuals(0.0, 0.0, 0.0, 0.0)
         self._first_penalty = penalty
 
     @abstractmethod
@@ -65,7 +68,7 @@ class Split(ABC):
         return self.operator.adjoint(self.advance(self.operator.forward(image)))
 
     def graduate(self, smoothing: float) -> None:  # noqa: B027
-        """Take the convex stand-in for a nonconvex term that touches it at the current copy."""
+        """Replace a concave potential by its tangent at the current copy."""
 
     def set_penalty(self, penalty: float) -> None:
         self.multiplier *= self.penalty / penalty
@@ -81,9 +84,9 @@ class Split(ABC):
 
         A larger bias settles on a larger penalty, of at most `most` times the first.
         """
-        gap, move, copy, multiplier = self.motion
-        if gap > 0 and multiplier > 0:
-            primal, dual = math.sqrt(gap / max(copy, gap)), math.sqrt(move / multiplier)
+        primal, dual, copy, multiplier = self.residuals
+        if primal > 0 and multiplier > 0:
+            primal, dual = math.sqrt(primal / max(copy, primal)), math.sqrt(dual / multiplier)
             factor = math.sqrt(min(max(bias * primal / max(dual, 1e-30), 0.25), 4))
             drift = self.penalty * factor / self._first_penalty
             if not 0.8 < factor < 1.25 and 1e-3 < drift < most:
@@ -111,7 +114,8 @@ class ProxSplit(Split):
         add_scaled(self.multiplier, -1, self.copy)
         add_scaled(mapped, -1, self.copy)
         add_scaled(previous, -1, self.copy)
-        self.motion = Motion(*(dot(a, a) for a in (mapped, previous, self.copy, self.multiplier)))
+        parts = mapped, previous, self.copy, self.multiplier
+        self.residuals = Residuals(*(dot(part, part) for part in parts))
         add_scaled(mapped, 1, self.multiplier)
         mapped *= -self.penalty
         return mapped
@@ -135,24 +139,25 @@ def _scale(
     """
     real, (_, depth, height, width) = mapped.dtype.type, mapped.shape
     relaxation = real(RELAXATION)
-    gap = move = size = held = 0.0
+    primal = dual = size = scaled = 0.0
     for line in range(start, stop):
         at = line // (depth * height), line // height % depth, line % height
         t, z, d, out = mapped[at], copy[at], multiplier[at], force[at]
         weight, free = weights[line % len(weights)], censored[line % len(censored)]
-        gaps = moves = sizes = helds = real(0)
+        primal_part = dual_part = size_part = scaled_part = real(0)
         for i in range(width):
             point = d[i] + z[i] + relaxation * (t[i] - z[i])
             new = point * penalty / (penalty + weight[i])
             new = point if free[i] & (point > 0) else new
             rest, apart, moved = point - new, t[i] - new, new - z[i]
             z[i], d[i], out[i] = new, rest, -penalty * (apart + rest)
-            gaps += apart * apart
-            moves += moved * moved
-            sizes += new * new
-            helds += rest * rest
-        gap, move, size, held = gap + gaps, move + moves, size + sizes, held + helds
-    return gap, move, size, held
+            primal_part += apart * apart
+            dual_part += moved * moved
+            size_part += new * new
+            scaled_part += rest * rest
+        primal, dual = primal + primal_part, dual + dual_part
+        size, scaled = size + size_part, scaled + scaled_part
+    return primal, dual, size, scaled
 
 
 class SquareSplit(Split):
@@ -184,7 +189,8 @@ class SquareSplit(Split):
         force, width = np.empty(shape, mapped.dtype), mapped.shape[-1]
         *state, out = (_as_lines(each) for each in (mapped, self.copy, self.multiplier, force))
         arguments = *state, *self._terms, mapped.dtype.type(self.penalty), out
-        self.motion = Motion(*totals(spread(_scale, mapped.size // width, width, *arguments)))
+        sums = spread(_scale, mapped.size // width, width, *arguments)
+        self.residuals = Residuals(*totals(sums))
         return zeroed_beyond(force, mapped.shape)
 
 
@@ -209,7 +215,7 @@ def _shrink(
     """
     real = mapped.dtype.type
     zero, one, tiny, relaxation = real(0), real(1), real(1e-30), real(RELAXATION)
-    gap = move = size = force = 0.0
+    primal = dual = size = scaled = 0.0
     for first in range(start, stop, BLOCK):
         last = min(first + BLOCK, stop)
         kept = scratch[: last - first]
@@ -227,17 +233,18 @@ def _shrink(
         for member in range(mapped.shape[0]):
             at = member, slice(first, last)
             t, z, d = mapped[at], copy[at], multiplier[at]
-            gaps = moves = sizes = forces = zero
+            primal_part = dual_part = size_part = scaled_part = zero
             for i in range(kept.size):
                 new = kept[i] * d[i]
                 rest, apart, moved = d[i] - new, t[i] - new, new - z[i]
                 z[i], d[i], t[i] = new, rest, -penalty * (apart + rest)
-                gaps += apart * apart
-                moves += moved * moved
-                sizes += new * new
-                forces += rest * rest
-            gap, move, size, force = gap + gaps, move + moves, size + sizes, force + forces
-    return gap, move, size, force
+                primal_part += apart * apart
+                dual_part += moved * moved
+                size_part += new * new
+                scaled_part += rest * rest
+            primal, dual = primal + primal_part, dual + dual_part
+            size, scaled = size + size_part, scaled + scaled_part
+    return primal, dual, size, scaled
 
 
 class ShrinkSplit(Split):
@@ -276,7 +283,7 @@ class ShrinkSplit(Split):
             scratch = np.empty(BLOCK, mapped.dtype)
             return _shrink(start, stop, *arrays, self._slopes, penalty, scratch)
 
-        self.motion = Motion(*totals(spread(shrink, items, cost)))
+        self.residuals = Residuals(*totals(spread(shrink, items, cost)))
         return mapped
 
     def graduate(self, smoothing: float) -> None:

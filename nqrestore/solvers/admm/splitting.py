@@ -105,7 +105,7 @@ def _one_sided_split(
 
 
 def _least_squares_penalty(spectrum: Spectrum, gain: float, stiffness: float) -> float:
-    """One that lets the data and the regularizers pull about equally hard on a typical wave.
+    """One that gives the data and the regularizers about equal curvature at a typical frequency.
 
     That frees the pixels that the data does not see, and keeps conjugate gradients quick when
     the weight is tiny.

@@ -1,4 +1,4 @@
-"""A multigrid preconditioner for a diagonal plus a weighted graph Laplacian.
+"""An aggregation multigrid preconditioner for a diagonal plus a weighted graph Laplacian.
 
 Near a solution, the reweighting methods tie the pixels of a flat region a million times more
 tightly than pixels across an edge. No fixed basis sees such regions. Merging pixels along their
@@ -14,8 +14,8 @@ from nqrestore.kernels.compiled import allocating_kernel, kernel
 
 # A link is strong if it has this share of the strongest at either of its ends.
 _STRONG = 0.25
-# Piecewise constant corrections fall short of smooth errors, so they are stretched.
-_STRETCH = 1.4
+# Piecewise constant corrections fall short of smooth errors, so they are scaled up.
+_OVERCORRECTION = 1.4
 
 
 class Graph(NamedTuple):
@@ -63,7 +63,7 @@ def _contract(fine: Graph, clusters: Array, order: Array, coarse: Graph, diagona
             other, weight = clusters[fine.others[link]], fine.weights[link]
             if other == own or not weight > 0:
                 continue
-            # Nodes come by cluster, so the other's list stays sorted and any twin is its last.
+            # Nodes come by cluster, so the other's list stays sorted and a duplicate comes last.
             stop = coarse.stops[other]
             if stop > coarse.starts[other] and coarse.others[stop - 1] == own:
                 coarse.weights[stop - 1] += weight
@@ -99,7 +99,7 @@ def _ascend(
     """Add the coarse correction; then sweep in the opposite order, which keeps the symmetry."""
     starts, stops, others, weights = graph
     for node in range(solution.size):
-        solution[node] += _STRETCH * coarse[clusters[node]]
+        solution[node] += _OVERCORRECTION * coarse[clusters[node]]
     for node in range(solution.size - 1, -1, -1):
         total = force[node]
         for link in range(starts[node], stops[node]):
