@@ -175,7 +175,7 @@ def splitting():
     yield Row("l1-signals", "impulses, l2", "plots", SAME, tv(0.3), SQUARES)
     for search in ("armijo", "goldstein"):
         ours = fixed("gnc-splitting", final_growth=1.2, line_search=search)
-        yield variant("l1-signals", f"impulses, paper's schedule, {search}", "the same", **ours)
+        yield Row("l1-signals", f"impulses, paper's schedule, {search}", "the same", ours=ours)
 
     tight, published = {"algorithm.tolerance": 1e-5}, "28.93, fits to 3.6e-5 (direct 26.11)"
     exact = {"measure": "misfit", "seeds": 1}

@@ -63,34 +63,34 @@ def compare_solvers(entry, seeds):
         name += "" if "input" in data else " (sample photograph)"
     form, figures = MEASURES[entry.measure]
 
-    def runs(base, own, count=entry.seeds):
-        return (
-            []
-            if own is None
-            else [run(entry.config, s, data, base, own) for s in range(seeds)[:count]]
-        )
+    def runs(*changes):
+        """One for each seed, or none if a change is None."""
+        chosen = () if None in changes else range(min(seeds, entry.seeds))
+        return [run(entry.config, seed, data, *changes) for seed in chosen]
 
-    def median(runs):
-        return form.format(*np.median([figures(r) for r, _ in runs], axis=0)) if runs else ""
+    def medians(runs):
+        return np.median([figures(result) for result, _ in runs], axis=0)
+
+    def text(runs):
+        return form.format(*medians(runs)) if runs else ""
 
     def seconds(runs):
         return f"{np.median([taken for _, taken in runs]):.1f}" if runs else ""
 
-    ours, default = runs({}, entry.ours), runs(DEFAULT_SOLVER, entry.default)
-    departures, latest, undone = [], ours[:1], []
+    ours, default = runs(entry.ours), runs(DEFAULT_SOLVER, entry.default)
+    departures, without, undone = [], ours, []
     for departure, change in entry.departures.items():
         undone.append(change)
-        before, latest = latest[0][0], [run(entry.config, 0, data, entry.ours, *undone)]
-        after = latest[0][0]
-        gain = f"{figures(before)[0] - figures(after)[0]:+.2f}"
-        departures.append((name, departure, median([(before, 0)]), median(latest), gain))
+        with_it, without = without, runs(entry.ours, *undone)
+        gain = f"{medians(with_it)[0] - medians(without)[0]:+.2f}"
+        departures.append((name, departure, text(with_it), text(without), gain))
 
     stops = ", ".join(sorted({result.stop for result, _ in ours}))
-    others = runs(DEFAULT_SOLVER, entry.tv), runs(DIRECT, {} if ours and default else None, 1)
+    others = runs(DEFAULT_SOLVER, entry.tv), runs(DIRECT if ours and default else None)
     row(
-        *(name, entry.published, median(latest) if departures else ""),
-        *(median(ours), stops, seconds(ours), median(default), seconds(default)),
-        *map(median, others),
+        *(name, entry.published, text(without) if departures else ""),
+        *(text(ours), stops, seconds(ours), text(default), seconds(default)),
+        *map(text, others),
     )
     return departures
 

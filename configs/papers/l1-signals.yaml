@@ -6,4 +6,5 @@ scale: 1
 fidelity: l1
 regularizer: {kind: concave, potential: fraction, concavity: 4, weight: 1}
 algorithm: gnc-splitting
-expect: {min_psnr: 16}
+# The true signal has an energy of 18.37. The PSNR ranges from 19 to 86 dB with the seed.
+expect: {min_psnr: 18, max_energy: 18.5}
