@@ -11,16 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import common
+
 
 def psnr(image, truth):
     """Of pictures in levels of 0 to 255, after clipping."""
-    return 10 * np.log10(255**2 / max(np.mean((np.clip(image, 0, 255) - truth) ** 2), 1e-12))
+    return common.psnr(np.clip(image, 0, 255), truth, 255)
 
 
 def best_over_steps(score):
     """The highest score over whole steps, found by walking uphill from step 0."""
     score, best = cache(score), 0
-    while (better := max(best, best - 1, best + 1, key=score)) != best and abs(better) < 16:
+    while (better := max(best, best - 1, best + 1, key=score)) != best and abs(better) < 40:
         best = better
     return best, score(best)
 

@@ -96,7 +96,7 @@ def best_tv(case):
     """Plain TV at the best weight in half octaves, under the fidelity that suits the noise."""
 
     def search():
-        first = case.run(regularizer="tv", noise_model=None).config
+        first = case.run(regularizer="tv").config
 
         def score(step):
             weight = first.terms[0].weight * 2 ** (step / 2)

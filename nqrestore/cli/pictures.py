@@ -7,7 +7,7 @@ from nqrestore.cli.options import Setting
 from nqrestore.cli.task import Task
 
 _PSF_FORMS = "A file, gaussian:SIGMA[,SIGMA...][,size=N], disk:RADIUS or motion:LENGTH,DEGREES."
-_PSF = Setting("--psf", "degradation.psf", "PSF", _PSF_FORMS)
+_PSF = Setting("--psf", "degradation.psf", "PSF", f"A blur to undo on the way. {_PSF_FORMS}")
 _MORE_FORMS = (
     "Also widefield or confocal[:na=1.4,wavelength=0.52,index=1.515], stars, or beads:FILE. "
     "[default: auto, estimated from the picture]"
@@ -25,7 +25,12 @@ deblur = Task(
     "photo.jpg -o sharp.png",
     lambda flags: {"degradation.kind": "blur"},
     [
-        Setting("--psf", "degradation.psf", "PSF", f"{_PSF_FORMS} {_MORE_FORMS}"),
+        Setting(
+            "--psf",
+            "degradation.psf",
+            "PSF",
+            f"The blur, as a point spread function. {_PSF_FORMS} {_MORE_FORMS}",
+        ),
         Setting(
             "--psf-size",
             "degradation.psf_size",

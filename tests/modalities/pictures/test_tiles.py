@@ -1,12 +1,14 @@
 """Tiles give the picture that a whole solve gives, within the memory that was promised."""
 
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from scipy import ndimage
+from skimage import data
 
 import nqrestore
 from nqrestore.errors import InputWarning
@@ -51,6 +53,23 @@ def test_tiles_leave_no_seams(photo, task, settings):
     difference = np.abs(tiled.image - whole.image)
     # A seam would stand out along a whole row or column. The units are 8-bit levels.
     assert max(difference.mean(axis=0).max(), difference.mean(axis=1).max()) < 0.5
+
+
+@pytest.mark.parametrize("psf", [None, np.eye(7) / 7])
+def test_tiles_leave_no_seams_under_lq_nonlocal(psf):
+    clean = data.rocket()[:110, 100:300].astype(float)
+    noise = np.random.default_rng(0).standard_normal(clean.shape)
+    if psf is None:
+        task = partial(nqrestore.denoise, clean + 12 * noise)
+    else:
+        task = partial(nqrestore.deblur, ndimage.convolve(clean, psf[..., None]) + 3 * noise, psf)
+    whole, tiled = (task(regularizer="lq-nonlocal", tile=side) for side in ("whole", 150))
+    assert tiled.config.tile < 150
+    # The tiles meet in a clear sky, around column 100. Their groups differ, as does their noise.
+    errors = [(result.image - clean)[:, 88:112] for result in (whole, tiled)]
+    assert np.abs(errors[1].mean(axis=0) - errors[0].mean(axis=0)).max() < 1
+    steps = [np.diff(error, axis=1).std(axis=(0, 2)) for error in errors]
+    assert steps[1] == pytest.approx(steps[0], rel=0.3, abs=0.1)
 
 
 def test_a_stack_of_colour_volumes_is_tiled_on_every_axis():
