@@ -60,7 +60,7 @@ class PieceSolver:
             solution = self.source.solve(
                 index,
                 prepare(self.source, index, config),
-                recipe_of(config),
+                recipe_of(config, self.source.data_unit),
                 None if start is None else self.source.embed(start, index),
                 monitor,
             )

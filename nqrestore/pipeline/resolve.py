@@ -14,8 +14,8 @@ from nqrestore.tuning.choice import Goal, Progress
 from nqrestore.tuning.choose import choose
 
 
-def recipe_of(config: Config) -> Recipe:
-    """The config's scale and bounds must be resolved."""
+def recipe_of(config: Config, data_unit: float = 1.0) -> Recipe:
+    """The config's scale and bounds must be resolved. `data_unit` is the source's."""
     assert config.bounds != "auto"
     return Recipe(
         degradation=config.degradation.kind,
@@ -25,7 +25,7 @@ def recipe_of(config: Config) -> Recipe:
         scale=float(config.scale),
         bounds=config.bounds,
         noise=config.noise,
-        sigma=config.sigma,
+        sigma=config.sigma if config.sigma == "auto" else config.sigma / data_unit,
         refit=config.refit,
         segment=config.segment,
         init=config.init,
@@ -38,7 +38,9 @@ def recipe_of(config: Config) -> Recipe:
 def prepare(source: Source, index: int, config: Config) -> Observation:
     """A piece as the solver takes it, under a resolved config."""
     observation = scaled(source.observe(index), float(config.scale), config.precision)
-    cleaned: Observation = source.tuner.without_outliers(observation, recipe_of(config))
+    cleaned: Observation = source.tuner.without_outliers(
+        observation, recipe_of(config, source.data_unit)
+    )
     return cleaned
 
 
@@ -67,9 +69,7 @@ def calibrate(source: Source) -> Calibration:
         isinstance(typical.operator, Identity) and len(typical.data) == 3
     ):
         raise InputError("`chroma_only` is for denoising red, green and blue. Leave it out.")
-    asked = replace(recipe_of(config), chroma_only=False)
-    if config.sigma != "auto":
-        asked = replace(asked, sigma=config.sigma / source.data_unit)
+    asked = replace(recipe_of(config, source.data_unit), chroma_only=False)
     typical = scaled(typical, asked.scale, config.precision)
     return Calibration(
         config,

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import nqrestore
+from nqrestore.errors import collected_warnings
 from nqrestore.modalities.ct.calibration.beam import drift
 from nqrestore.modalities.ct.calibration.rings import WideRings
 from nqrestore.modalities.ct.calibration.stripes import without_stripes
@@ -75,6 +76,15 @@ def test_starved_rays_count_less():
     assert weighted.config.degradation.count_weights is True
     soft = truth < 0.1
     assert error(weighted.image[soft], truth[soft]) < error(equal.image[soft], truth[soft])
+
+
+@pytest.mark.parametrize(("pixel", "center", "is_wrong"), [(0.01, 23.5, False), (100, 27, True)])
+def test_the_residual_is_judged_alike_in_any_unit_of_length(pixel, center, is_wrong):
+    sinogram = noisy(chords(evenly(90, 48, 360), 48), 0.7)
+    job = {"angles": "0:360", "regularizer": "tv", "weight": 0.1, "fast": True}
+    with collected_warnings() as told:
+        nqrestore.ct(sinogram, center=center, pixel_size=pixel, **job)
+    assert any("does not explain the data" in each for each in told) == is_wrong
 
 
 def test_a_tilted_axis_is_set_upright():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nqrestore.kernels.compiled import set_threads
-from nqrestore.modalities.ct.operators.backprojection import filtered_backprojection
+from nqrestore.modalities.ct.operators.backprojection import Backprojection
 from nqrestore.modalities.ct.operators.geometry import Geometry, Grid
 from nqrestore.modalities.ct.operators.radon import Radon, covering_detectors
 from tests.modalities.ct.lopsided import chords, error, evenly, picture
@@ -72,7 +72,7 @@ def test_threads_do_not_change_the_result(source):
 )
 def test_backprojection_returns_the_true_attenuation(geometry):
     truth = picture(96)
-    found = filtered_backprojection(geometry, Grid((96, 96)), chords(geometry, 96))[0]
+    found = Backprojection(geometry, Grid((96, 96)))(chords(geometry, 96))[0]
     assert error(found, truth) < 0.07
     assert found[truth == 0.5].mean() == pytest.approx(0.5, rel=0.01)
 

@@ -52,10 +52,6 @@ class Backprojection:
         return image
 
 
-def filtered_backprojection(geometry: Geometry, grid: Grid, sinogram: Array) -> Array:
-    return Backprojection(geometry, grid)(sinogram)
-
-
 def extended(sinogram: Array, margin: int) -> Array:
     """Fade each view out beyond its ends: a step there would ring an object that is too wide."""
     length = max(sinogram.shape[1] // 4, 1)
