@@ -1,6 +1,6 @@
 """Every picture set with no flags, beside TV at its best weight and beside BM3D.
 
-    python -m benchmarks.pictures [--cases] [SET...]
+    python -m benchmarks.pictures [--cases] [--no-bm3d] [SET...]
 
 A set is chosen by any part of its name. The peers see the true picture, and nqrestore does not.
 """
@@ -76,7 +76,7 @@ def picture_sets():
             sets.blurred_and_compressed(files("classic/Kodak/*")),
             None,
         ),
-        "night, 30 photons": (HELD_OUT, sets.photon_noise(files("classic/Night/*"), 30), None),
+        "night, 30 photons": (MENDED, sets.photon_noise(files("classic/Night/*"), 30), None),
         "Set12, upscaled": (FITTED, sets.upscaled(set12), None),
         "Set12, half missing": (FITTED, sets.half_missing(set12), None),
         "every task, BSD68 b": (MENDED, sets.small_photographs(bsd[1::2]), None),
@@ -129,9 +129,9 @@ def measure(title, kind, cases, bm3d, verbose):
             )
     line = f"{title:21}{kind:9}{len(ours):3}{np.mean(ours):7.2f}  over TV {spread(leads)}"
     line += f"  cartoon models {cartoons}" + (f"  over input {spread(gains)}" if gains else "")
-    print(
-        line + (f"  over BM3D {spread(np.subtract(ours, bm3d(done)))}" if bm3d else ""), flush=True
-    )
+    if bm3d and "--no-bm3d" not in sys.argv:
+        line += f"  over BM3D {spread(np.subtract(ours, bm3d(done)))}"
+    print(line, flush=True)
 
 
 def spread(leads):
@@ -219,7 +219,7 @@ def exact():
 
 def main():
     warnings.simplefilter("ignore", InputWarning)
-    words = [word for word in sys.argv[1:] if word != "--cases"] or [""]
+    words = [word for word in sys.argv[1:] if not word.startswith("--")] or [""]
     parts = {
         title: partial(measure, title, *row, "--cases" in sys.argv)
         for title, row in picture_sets().items()

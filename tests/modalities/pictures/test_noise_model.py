@@ -117,6 +117,17 @@ def test_chroma_only_keeps_every_pixels_luma(random):
         nqrestore.denoise(GREY, chroma_only=True)
 
 
+@pytest.mark.parametrize("padded", [False, True])
+def test_noise_that_is_clipped_at_black_is_measured_at_full_strength(padded, random):
+    dark = np.moveaxis(data.astronaut()[256:, 256:], -1, 0)
+    stored = np.clip(dark + random.normal(0, 15, dark.shape), 0, 255).round()
+    if padded:
+        stored[:, :50] = stored[:, -50:] = 0
+    sigma, model = measure_noise(observe_plain(stored.astype(np.float32)), 1.0)
+    variance = np.interp(128, model.brightness, model.variance) if model.variance else 1
+    assert sigma * np.sqrt(variance) == pytest.approx(15, rel=0.08)
+
+
 def test_a_jpegs_quantisation_is_noise(tmp_path, command):
     truth, path = GREY[64:192, 64:192], tmp_path / "in.jpg"
     Image.fromarray(truth.astype(np.uint8)).save(path, quality=10)

@@ -12,6 +12,7 @@ from nqrestore.errors import warn
 from nqrestore.formats.meaning import JpegBlocks
 from nqrestore.kernels.arrays import Array, mixed
 from nqrestore.kernels.statistics import thinned
+from nqrestore.modalities.pictures.noise.clipping import Clipping
 from nqrestore.modalities.pictures.noise.holes import sigma_among_holes
 from nqrestore.modalities.pictures.noise.jpeg import dead_zone_level, quantisation_noise
 from nqrestore.modalities.pictures.noise.stopband import stopband_excess
@@ -77,18 +78,21 @@ def measure_noise(
 ) -> MeasuredNoise:
     """`uniform` says that the variance is the same at every brightness."""
     data, known = observation.data, known_pixels(observation)
-    curve = None if uniform else measure_curve(data, known)
+    clipping = Clipping(data, known)
+    curve = None if uniform else measure_curve(data, clipping.with_noise())
+    shown = clipping.with_full_noise(curve.variance.min() / curve.variance.max() if curve else 1)
     stable = VarianceStabiliser(*curve).forward(data) if curve else data
     together = known is None or bool((known == known[:1]).all())
     channels = _decorrelating(stable) if together else np.eye(len(data))
-    parts = _apart(observation, mixed(channels, stable), known)
+    parts = _apart(observation, mixed(channels, stable), shown)
     most, probability = MANY_PATCHES // len(parts), 0.0
     grain = np.array([white_level(part, part.weights, most) for part in parts])
     rounding = np.zeros(len(parts))
     if jpeg is not None:
         rounding = quantisation_noise(jpeg, data * scale, channels, observation.blurred) / scale
     if observation.blurred:
-        grain = np.maximum(grain, 0 if len(data) == 1 else white_level(observation, known, most))
+        if len(data) > 1:
+            grain = np.maximum(grain, white_level(observation, shown, most))
         # The stabilising transform is no part of the blur, so the stopband is read without it.
         uneven = math.sqrt(np.interp(thinned(data), *curve).mean()) if curve else 1.0
         planes = _apart(observation, mixed(channels, data), known)
