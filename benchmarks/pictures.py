@@ -80,8 +80,8 @@ def picture_sets():
         "Set12, upscaled": (FITTED, sets.upscaled(set12), None),
         "Set12, half missing": (FITTED, sets.half_missing(set12), None),
         "every task, BSD68 b": (MENDED, sets.small_photographs(bsd[1::2]), None),
-        "cartoons a": (FITTED, sets.cartoons(0), None),
-        "cartoons b": (HELD_OUT, chain(sets.cartoons(1), sets.cartoons(2)), None),
+        "cartoons a": (FITTED, chain(*map(sets.cartoons, (0, 1, 2))), None),
+        "cartoons b": (HELD_OUT, chain(*map(sets.cartoons, (3, 4))), None),
     }
     for sigma in (15, 25, 50):
         table[f"Set12, noise {sigma}"] = (

@@ -20,7 +20,7 @@ from nqrestore.tuning.cartoons import (
     gives_flat_regions,
 )
 from nqrestore.tuning.choice import Goal
-from nqrestore.tuning.flatness import USUAL_RESIDUAL_RATIO, fit_regions
+from nqrestore.tuning.flatness import NOISE_ALONE, USUAL_RESIDUAL_RATIO, Fit, fit_regions
 from nqrestore.tuning.selection import BUDGET, Candidate
 from nqrestore.tuning.weights import first_guesses, mean_gain
 
@@ -37,9 +37,9 @@ _TV_SHARE = 0.7
 # A cartoon's false edges look like real structure, so it must win by this many standard errors,
 # and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
-# The contrasts over the noise between which, under blur, that confidence falls to none.
+# The contrasts over the noise at which, under blur, that confidence is whole, none and reversed.
 # Fitted on drawn cartoons and the sample of blurred shapes.
-_CONTRASTS_TO_NOISE = (15, 60)
+_CONTRASTS_TO_NOISE = (15, 60, 240)
 # The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
 _PLAIN_FACTOR = 0.1
 # What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
@@ -76,8 +76,8 @@ def candidates(
         yield from (patches, local) if usual else (local, patches)
     else:
         yield local
-    if flat and _may_be_flat(observation, flat):
-        yield _cartoon(observation, flat)
+    if flat and (fit := _plausible_fit(observation, flat)):
+        yield _cartoon(observation, flat, fit)
 
 
 def with_patches(observation: Pixels, recipe: Recipe) -> Recipe:
@@ -106,25 +106,25 @@ def _exact(observation: Pixels, part: Pixels, flat: Recipe) -> Candidate | None:
     """A model that fits clean data with few regions has no error left to estimate."""
     # A coarse pixel or a hole hides where an edge lies, however well the rest is fitted.
     hidden = observation.coarse or (observation.plain and observation.weights is not None)
-    if is_noisy(observation.data, flat) or hidden or not _may_be_flat(observation, flat):
+    if is_noisy(observation.data, flat) or hidden or not _plausible_fit(observation, flat):
         return None
     fit = fit_regions(part, first_guesses(observation, flat), effort=1.5)
     choice = exact_recovery(observation, flat, fit)
     return Candidate(choice.recipe, choice.reason) if choice else None
 
 
-def _may_be_flat(observation: Pixels, flat: Recipe) -> bool:
+def _plausible_fit(observation: Pixels, flat: Recipe) -> Fit | None:
     """A short solve on one window, which spares most photographs the trial of a cartoon."""
     busy = busy_window(observation)
     if 1000 * math.prod(busy.operator.image_shape) > BUDGET:
-        return False
+        return None
     fit = fit_regions(busy, first_guesses(observation, flat), effort=0.4)
     most = _MOST_BLURRED_RESIDUAL if observation.blurred else USUAL_RESIDUAL_RATIO
     points = fit.extent < _LEAST_EXTENT and is_noisy(observation.data, flat)
-    return not points and (fit.unfinished or fit.plausible(most))
+    return fit if not points and (fit.unfinished or fit.plausible(most)) else None
 
 
-def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:
+def _cartoon(observation: Pixels, flat: Recipe, fit: Fit) -> Candidate:
     """The refit merges the regions that noise made, but makes none; so the weight errs low."""
     if flat.has_outliers or not is_noisy(observation.data, flat):
         factor = 1.0
@@ -146,7 +146,9 @@ def _cartoon(observation: Pixels, flat: Recipe) -> Candidate:
     confidence = _CARTOON_CONFIDENCE
     if observation.blurred:
         # The estimate misses what a cartoon gains in the stopband, and the clearer the data, the
-        # less can a photograph's shading hide in the noise.
+        # less can a photograph's shading hide in the noise. So in the clearest, flat regions that
+        # leave nothing but noise stand unless they are shown to be worse.
         log_contrast = math.log(contrast_to_noise(observation, flat))
-        confidence *= float(np.interp(log_contrast, np.log(_CONTRASTS_TO_NOISE), (1, 0)))
+        shares = 1, 0, -min(NOISE_ALONE / (fit.residual_ratio or 1), 1)
+        confidence *= float(np.interp(log_contrast, np.log(_CONTRASTS_TO_NOISE), shares))
     return Candidate(recipe, FLAT, searched, confidence, _CARTOON_MARGIN)
