@@ -15,8 +15,8 @@ Depth: TypeAlias = np.dtype[Any]
 _BLOCK = 2**20
 # About how many values suffice to judge a picture's range.
 _SAMPLE = 2**20
-# Restoration overshoots at a few edges of any picture. Clipping is worth a warning when it reaches
-# this share of the values, or takes this share of their sum, as it may from a few bright stars.
+# Restoration overshoots a little at the edges and highlights of any picture. Clipping is worth a
+# warning when it takes this share of the values' sum, as it may from a few bright stars.
 _NOTABLE_SHARE = 0.005
 
 
@@ -46,7 +46,7 @@ def planes_to_depth(path: Path, planes: Iterable[Array], depth: Depth) -> Iterat
         tally, total = tally + counts, total + plane.size
         yield rounded
     clipped, lost, kept = int(tally[0]), *tally[1:]
-    if clipped > _NOTABLE_SHARE * total or lost > _NOTABLE_SHARE * kept:
+    if lost > _NOTABLE_SHARE * kept:
         warn(
             f"{path}: {clipped:,} of {total:,} values ({100 * clipped / total:.2g}%) were clipped "
             f"to the range of {depth}. Write .npy to keep them."

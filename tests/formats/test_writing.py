@@ -27,6 +27,12 @@ def test_clipping_is_counted(tmp_path, suffix):
     assert stored.tolist() == [[0, 0, 8, 255]]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_white_page_that_overshoots_slightly_is_written_quietly(tmp_path):
+    page = 254 + np.random.default_rng(0).normal(0, 2, (40, 40))
+    assert np.mean(written(tmp_path / "a.png", page, np.uint8) == 255) > 0.3
+
+
 @pytest.mark.parametrize("suffix", [".tif", ".h5", ".npy"])
 def test_clipping_of_planes_is_reported_once(tmp_path, suffix):
     template = Picture(np.zeros((3, 2, 2), np.uint8), "zyx")
