@@ -34,6 +34,9 @@ _FAST_TOLERANCE = 0.02
 # An inexact PSF rings, and ringing has a low rank. So TV joins in, with up to this share of its own
 # weight. Fitted on two of Levin's scenes.
 _TV_SHARE = 0.7
+# On fewer blurred pixels, the error estimate is too uncertain for TV to win: it did so on 1 of 120
+# such crops of scikit-image's samples, and wrongly.
+_FEWEST_COMPARED = 96**2
 # A cartoon's false edges look like real structure, so it must win by this many standard errors,
 # and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
@@ -72,8 +75,12 @@ def candidates(
     patched = replace(recipe, terms=(NonlocalTerm(),))
     if is_open and not goal.fast and patched.admits() and sorted(spatial)[-2:][0] >= 24:
         patches = Candidate(with_patches(observation, recipe), _LEAST_ERROR)
-        usual = len(spatial) == 2 and recipe.fidelity.kind == "l2"
-        yield from (patches, local) if usual else (local, patches)
+        if len(spatial) != 2 or recipe.fidelity.kind != "l2":
+            yield from (local, patches)
+        elif observation.blurred and observation.data[0].size < _FEWEST_COMPARED:
+            yield patches
+        else:
+            yield from (patches, local)
     else:
         yield local
     if flat and (fit := _plausible_fit(observation, flat)):
