@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.statistics import robust_span
 from nqrestore.modalities.pictures.observe import Pixels
-from nqrestore.modalities.pictures.sketch import completed
+from nqrestore.modalities.pictures.sketch import sketch
 from nqrestore.solvers.observation import known_samples
 
 _PIXELS = 384**2
@@ -24,6 +25,8 @@ _SHARE = 0.007
 # The scene leaks into the measurement, so an excess is shrunk by this share of the white noise's
 # variance (a non-negative garrote). White noise on scikit-image's photographs gave up to 0.3.
 _LEAKED_EXCESS = 0.6
+# TV's weight in filling holes, and its iterations if a tenth or more of the pixels are missing.
+_FAINT_WEIGHT, _MOST_ITERATIONS = 3e-4, 80
 
 
 class Excess(NamedTuple):
@@ -73,7 +76,7 @@ def _spectra(observation: Pixels) -> tuple[Array, Array, Array]:
     middle = (slice(max(0, (size - side) // 2), (size + side) // 2) for size in spatial)
     window = slice(None), *middle
     part = observation.window(observation.data[window])
-    data, basis = completed(part, known_samples(observation)[window]), part.operator.basis()
+    data, basis = _completed(part, known_samples(observation)[window]), part.operator.basis()
 
     taper = math.prod(np.ix_(*(np.hanning(size + 2)[1:-1] for size in data.shape[1:])))
     centred = data - data.mean(axis=basis.axes, keepdims=True)
@@ -86,3 +89,16 @@ def _spectra(observation: Pixels) -> tuple[Array, Array, Array]:
     radius = np.sqrt(sum(np.square(frequency) for frequency in basis.frequencies()))
     passed, radius = (np.broadcast_to(each, power.shape).ravel() for each in (passed, radius))
     return power.ravel(), passed, radius
+
+
+def _completed(observation: Pixels, known: Array) -> Array:
+    """The data with the rest as the blur would have made it, so that its spectrum has no seams."""
+    data = observation.data
+    if known.all() or not known.any():
+        return data
+    # What a poor fill leaks into the spectrum grows with the share that is missing.
+    iterations = math.ceil(_MOST_ITERATIONS * math.sqrt(min(10 * (1 - known.mean()), 1)))
+    span, blur = robust_span(data), observation.operator
+    weights, start = known.astype(data.dtype), observation.observed() / span
+    image = sketch(blur, data / span, start, _FAINT_WEIGHT, iterations, weights=weights)
+    return np.where(known, data, span * blur.forward(image))
