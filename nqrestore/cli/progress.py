@@ -1,5 +1,6 @@
 """Notes on stderr, a forecast for long work, and a progress bar when stderr is a terminal."""
 
+import math
 import sys
 import time
 from contextlib import ExitStack
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 
     from nqrestore.solvers.step import Step
 
-# What a solve takes, roughly, when its algorithm cannot say.
-_USUAL_ITERATIONS = 150
+# What a solve takes, roughly, when its algorithm cannot say. A looser tolerance takes fewer.
+_USUAL_ITERATIONS, _USUAL_TOLERANCE = 150, 1e-4
 # Without a progress bar, choosing says what it is doing after this many seconds.
 _LONG_SILENCE = 10
 
@@ -106,9 +107,10 @@ class Console(BatchListener):
             self._heard = time.perf_counter()
             self.note(f"Still choosing settings: trying {model} ({spent:.0%} of the budget).")
 
-    def solving(self, pieces: int, max_iterations: int) -> None:
+    def solving(self, pieces: int, max_iterations: int, tolerance: float) -> None:
         self._pieces, self._solved = pieces, 0
-        self._expected = min(max_iterations, _USUAL_ITERATIONS)
+        looseness = max(tolerance / _USUAL_TOLERANCE, 1)
+        self._expected = min(max_iterations, math.ceil(_USUAL_ITERATIONS / looseness**0.4))
         if self._items == 1:
             self._forecast = Forecast()
 

@@ -75,7 +75,7 @@ def run_job(
     if reason:
         listener.note(reason)
 
-    listener.solving(source.count, config.algorithm.max_iterations)
+    listener.solving(source.count, config.algorithm.max_iterations, config.algorithm.tolerance)
     tally, restored = _Tally(listener), None
     solver = PieceSolver(source, config, inputs, reference, listener.tick)
     pixels = tally.pixels_of(solve_pieces(solver))

@@ -21,7 +21,7 @@ class Listener:
     def trying(self, model: str, spent: float) -> None:
         """A candidate is being tried; `spent` is the share of the budget that is used."""
 
-    def solving(self, pieces: int, max_iterations: int) -> None:
+    def solving(self, pieces: int, max_iterations: int, tolerance: float) -> None:
         """Tuning is over, and the solver begins."""
 
     def tick(self, iteration: int, step: "Step") -> None:

@@ -293,7 +293,7 @@ def test_a_long_job_tells_its_length_from_its_first_ticks(monkeypatch, capsys):
     now = [0]
     monkeypatch.setattr("nqrestore.kernels.compiled.working_clock", lambda: now[0])
     with Console(quiet=False) as console:
-        console.solving(pieces=3, max_iterations=1000)
+        console.solving(pieces=3, max_iterations=1000, tolerance=1e-4)
         for iteration in range(1, 11):
             now[0] = 30 + iteration  # Setting up took long, which says nothing of the pace.
             console.tick(iteration, Step(np.zeros(1), planned=20))
