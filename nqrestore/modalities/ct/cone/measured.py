@@ -27,6 +27,7 @@ from nqrestore.modalities.ct.cone.calibration import (
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.layout import cone_of
 from nqrestore.modalities.ct.cone.observe import observe_views
+from nqrestore.modalities.ct.cone.pattern import fixed_pattern
 from nqrestore.modalities.ct.cone.slabs import ConeSlab, SlabPlanner, side_around
 from nqrestore.modalities.ct.cone.survey import Survey
 from nqrestore.modalities.ct.cone.views import Views, open_upright, with_open_beam
@@ -100,7 +101,10 @@ class ConeSource(SlabSource):
             mean_integral(sinogram),
             typical_integral(sinogram),
         )
-        self._reader = Views(self._sinograms, self._scan, geometry, self._chosen)
+        # Views that were moved back no longer share the detector's pixels.
+        is_fixed = settings.remove_rings is not False and self._scan.shifts is None
+        pattern = fixed_pattern(geometry, survey) if is_fixed else None
+        self._reader = Views(self._sinograms, self._scan, geometry, self._chosen, pattern)
         self._weighs_counts = self._should_weigh_counts()
         settings = self._sinograms.settings.but(
             remove_rings=settings.remove_rings is not False,

@@ -49,8 +49,11 @@ class Survey:
         widths = Arcs(geometry.angles[self.views]).widths
         #: The mean over all directions, as (column, row), and the share of its rays that are dead.
         self.mean, self.dead = np.zeros((2, columns, rows), np.float32)
+        #: That mean with every second direction negated, which cancels all that the views share.
+        self.alternating = np.zeros_like(self.mean)
+        signs = (-1.0) ** np.argsort(np.argsort(geometry.angles[self.views] % 360))
         bands, coarse = [], []
-        for view, share in zip(self.views, widths / widths.sum(), strict=True):
+        for view, share, sign in zip(self.views, widths / widths.sum(), signs, strict=True):
             frame = frame_of(scan.projections, view)
             frame = line_integrals(frame, flat, dark) if counts else frame
             self.dead += ~np.isfinite(frame.T) / np.float32(len(self.views))
@@ -58,6 +61,7 @@ class Survey:
             if scan.shifts is not None:
                 frame = without_shift(frame, scan.shifts[view])
             self.mean += share * frame.T
+            self.alternating += sign * share * frame.T
             bands.append(frame[band_rows].mean(axis=1))
             coarse.append(binned(frame.T, self.coarsening))
         #: Sinograms (view, column) by the row in the middle of their band.

@@ -53,9 +53,15 @@ class Views:
     """The chosen views, with dead rays, zingers, drift and stripes dealt with as a fan's are."""
 
     def __init__(
-        self, sinograms: Sinograms, scan: Scan, geometry: ConeGeometry, chosen: Array
+        self,
+        sinograms: Sinograms,
+        scan: Scan,
+        geometry: ConeGeometry,
+        chosen: Array,
+        pattern: Array | None = None,
     ) -> None:
-        """`geometry` is that of all views, before binning."""
+        """`geometry` is that of all views, before binning, and so is the fixed `pattern`."""
+        self._pattern = pattern
         self._sinograms, self._geometry, self._chosen = sinograms, geometry, chosen
         self._bin, self._rings = (
             sinograms.settings.bin,
@@ -89,6 +95,8 @@ class Views:
 
     def _sinogram(self, row: int) -> Array:
         sinogram = self._sinograms[row]
+        if self._pattern is not None:
+            sinogram = sinogram - self._pattern[:, row]
         if self._rings:
             sinogram = without_stripes(self._geometry.fan_at(row), sinogram)
         return np.asarray(sinogram[self._chosen])

@@ -5,9 +5,10 @@ import pytest
 
 from nqrestore.modalities.ct.cone.calibration import Unknown, calibrated, object_radius
 from nqrestore.modalities.ct.cone.frames import Frames
+from nqrestore.modalities.ct.cone.pattern import fixed_pattern
 from nqrestore.modalities.ct.cone.survey import Survey, binned
 from nqrestore.modalities.ct.readers.scan import Scan, in_memory
-from tests.modalities.ct.cone.ellipsoids import chords, circle
+from tests.modalities.ct.cone.ellipsoids import Ellipsoid, chords, circle
 
 
 def scan_of(views):
@@ -63,6 +64,15 @@ def test_the_open_beam_comes_from_the_air_and_leaves_out_a_collimator():
     found = Frames(Scan("", in_memory(counts))).open_beam()[0]
     assert not found[shaded].any() and found[np.hypot(x, y) < 1.1].all()
     assert np.sqrt(np.mean((found / beam - 1)[found > 0] ** 2)) < 0.005
+
+
+def test_layers_and_a_wire_about_the_axis_are_no_fixed_pattern():
+    geometry = circle(12, 64, shift=(0.3, 0), tilt=1.5)
+    radii = [*np.linspace(0.9, 0.2, 12), 0.03]
+    layers = [Ellipsoid((-1) ** n, (each, each, 3), (0, 0, 0)) for n, each in enumerate(radii)]
+    views = chords(geometry, 32, layers, fine=2)
+    pattern = fixed_pattern(geometry, Survey(scan_of(views), geometry, counts=False))
+    assert pattern.std() < 0.05 * np.diff(views, axis=1).std()
 
 
 def test_binning_leaves_out_dead_rays():

@@ -7,6 +7,7 @@ import pytest
 import tifffile
 import yaml
 from PIL import Image
+from scipy import ndimage
 
 import nqrestore
 from nqrestore.config.ct import RadonSettings
@@ -79,6 +80,17 @@ def test_rows_and_size_cut_from_the_same_volume(views, default):
     part = nqrestore.ct(views, rows="8:15:3", size=20, **same).image
     assert error(part, default.image[8:15:3, 6:-6, 6:-6]) < 0.01
     assert error(nqrestore.ct(views, rows=20, **same).image, default.image[20]) < 0.01
+
+
+def test_a_fixed_pattern_leaves_little_speckle_on_the_axis():
+    views = views_of(circle(20, 64, 2.5, shift=(0.7, 0)), 32)
+    pattern = ndimage.gaussian_filter(np.random.default_rng(1).normal(0, 3, (64, 64)), 0.7)
+    job = KNOWN | {"source_distance": 160, "center": 32.2, "rows": "24:40", "size": 6}
+    clean, kept, removed = (
+        nqrestore.ct(each, algorithm="direct", remove_rings=rings, **job).image
+        for each, rings in ((views, False), (views + pattern, False), (views + pattern, "auto"))
+    )
+    assert error(removed, clean) < 0.4 * error(kept, clean)
 
 
 def test_a_folder_of_counts_lying_on_its_side(command):
