@@ -1,5 +1,6 @@
 """CT at a synchrotron's size: time beside FFTs, memory, and the gain from joining rows."""
 
+import compileall
 import tempfile
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def spheres(side, views, rows, noise, seed=0):
 
 
 def large(_):
+    compileall.compile_dir(Path(nqrestore.__file__).parent, quiet=1)  # As an installation does.
     square = np.random.default_rng(0).random((4096, 4096), np.float32)
     workers = threads()
     pair = best_time(lambda: fft.irfft2(fft.rfft2(square, workers=workers), workers=workers), 5)

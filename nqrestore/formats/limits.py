@@ -88,10 +88,16 @@ def needing_extras(path: Path) -> Iterator[None]:
 
 @contextmanager
 def decoding(path: Path, format_name: str) -> Iterator[None]:
-    """Turn whatever a decoder raises on a damaged file into a message that names the file."""
+    """`reading`, through a library that may be missing or may log harmless oddities."""
+    with reading(path, format_name), needing_extras(path), quietly():
+        yield
+
+
+@contextmanager
+def reading(path: Path, format_name: str) -> Iterator[None]:
+    """Turn whatever a damaged file raises into a message that names the file."""
     try:
-        with needing_extras(path), quietly():
-            yield
+        yield
     except (InputError, InputWarning, ImportError):
         raise
     except MemoryError as error:

@@ -78,6 +78,11 @@ class Operator(ABC):
         """The largest value of the spectrum of K'K in its own basis."""
         return float(np.max(self.spectrum(self.basis()).values))
 
+    def column_norm(self, dtype: np.dtype[np.floating]) -> float:
+        """The root mean square of the norms of K's columns, from one image of random signs."""
+        probe = np.random.default_rng(0).choice([-1, 1], self.image_shape)
+        return float(np.linalg.norm(self.forward(probe.astype(dtype))) / np.sqrt(probe.size))
+
     @abstractmethod
     def _forward(self, image: Array) -> Array: ...
 

@@ -45,9 +45,7 @@ def mean_gain(observation: Observation) -> float:
     if isinstance(operator, Convolution):
         seen = observation.data.size / math.prod(operator.image_shape)
         return float(np.linalg.norm(operator.psf)) * math.sqrt(seen)
-    probe = np.random.default_rng(0).choice([-1, 1], operator.image_shape)
-    data = operator.forward(probe.astype(observation.data.real.dtype))
-    return float(np.linalg.norm(data)) / math.sqrt(probe.size) or 1.0
+    return operator.column_norm(observation.data.real.dtype) or 1.0
 
 
 def fidelity_curvature(observation: Observation, recipe: Recipe, residual: float = 0.0) -> float:

@@ -30,6 +30,12 @@ def test_it_agrees_with_chords_and_with_traced_rays(size):
     assert error(found, Radon(geometry, grid).forward(image)) < 0.003
 
 
+def test_the_norm_of_a_column_agrees_with_a_random_probe():
+    operator, single = FourierRadon(evenly(40, 140), Grid((96, 96))), np.dtype(np.float32)
+    probed = Radon.column_norm(operator, single)
+    assert operator.column_norm(single) == pytest.approx(probed, rel=0.03)
+
+
 def test_gridding_returns_the_true_attenuation():
     geometry, grid = evenly(150, 96, center=46.2), Grid((96, 96))
     found = Backprojection(geometry, grid, FourierRadon)(chords(geometry, 96))[0]

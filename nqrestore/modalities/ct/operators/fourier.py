@@ -90,6 +90,10 @@ class FourierRadon(Radon):
         """That of a constant image, whose rays are on average 0.95 sides long."""
         return 0.95 * len(self.geometry.angles) * math.sqrt(math.prod(self.grid.shape))
 
+    def column_norm(self, dtype: np.dtype[np.floating]) -> float:
+        """By Parseval's theorem, as if every pixel fell on the detector."""
+        return math.sqrt(len(self.geometry.angles) * np.mean(self._blur(dtype) ** 2))
+
     def normal(self, image: Array) -> Array:
         """As a Toeplitz matrix where it is one: two FFTs, however many views there are."""
         if not self.is_convolution or image.dtype != np.float32:

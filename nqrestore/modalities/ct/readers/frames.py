@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 
 from nqrestore.errors import InputError
-from nqrestore.formats.limits import decoding, describe_shape
+from nqrestore.formats.limits import decoding, describe_shape, reading
 from nqrestore.formats.npy import read_header
 from nqrestore.formats.registry import read_array
 from nqrestore.kernels.arrays import Array, Shape
@@ -33,7 +33,7 @@ def _raw_planes(path: Path, offset: int, shape: Shape, dtype: np.dtype[Any]) -> 
     def read(plane: int, rows: slice) -> Array:
         first, last, _ = rows.indices(height)
         start = offset + (plane * height + first) * width * dtype.itemsize
-        with decoding(path, "a stack of frames"):
+        with reading(path, "a stack of frames"):
             values = np.fromfile(path, dtype, (last - first) * width, offset=start)
             return values.reshape(last - first, width)
 
