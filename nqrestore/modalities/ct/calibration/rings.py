@@ -58,16 +58,16 @@ class WideRings:
         chords = np.diff(
             2 * np.sqrt(np.maximum((radii + 0.5) ** 2 - radii[:, None] ** 2, 0)), prepend=0
         )
-        offsets, belief = np.zeros(len(both)), 0.0
+        offsets, confidence = np.zeros(len(both)), 0.0
         for _ in range(_ROUNDS):
             left = coarse - np.interp(self._coarse.positions, both, offsets).astype(np.float32)
             slopes = [
                 self._slopes(direct(left[views])[0], start) for views, start, direct in self._halves
             ]
             rings, certainty = _rings(np.concatenate(slopes, axis=1))
-            if not (belief := max(belief, certainty)):
+            if not (confidence := max(confidence, certainty)):
                 break
-            right, opposite = belief * np.einsum("sr,dr->sd", rings, chords)
+            right, opposite = confidence * np.einsum("sr,dr->sd", rings, chords)
             offsets += np.concatenate([opposite[:0:-1], [(right[0] + opposite[0]) / 2], right[1:]])
         return np.asarray(np.interp(self._positions, both, offsets), sinogram.dtype)
 

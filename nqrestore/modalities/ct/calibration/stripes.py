@@ -14,7 +14,7 @@ from nqrestore.modalities.ct.operators.geometry import Geometry
 
 _SECTORS, _FEWEST_VIEWS = 24, 12
 # The l1 trend filter's weight. It removes stripes up to four times as many detectors wide.
-_STIFFNESS = 2.5
+_TREND_WEIGHT = 2.5
 _REWEIGHTINGS = 12
 # How far, in detectors, the misfit of the trend reaches from a sharp edge.
 _REACH = 4
@@ -44,7 +44,7 @@ def without_stripes(geometry: Geometry, sinogram: Array) -> Array:
 
 
 def _trend(profiles: Array, noise: float) -> Array:
-    """The t that minimises |profile - t|_1 + stiffness |t''|_1, by reweighted least squares."""
+    """The t that minimises |profile - t|_1 + weight |t''|_1, by reweighted least squares."""
     fit, bend = np.ones(profiles.shape), np.full((len(profiles), profiles.shape[1] - 2), 10.0)
     for _ in range(_REWEIGHTINGS):
         bands = np.zeros((3, *profiles.shape))
@@ -63,7 +63,7 @@ def _trend(profiles: Array, noise: float) -> Array:
         )
         trend = trend.reshape(profiles.shape)
         fit = 1 / (np.abs(profiles - trend) + noise / 2)
-        bend = _STIFFNESS / (np.abs(np.diff(trend, 2)) + noise / 50)
+        bend = _TREND_WEIGHT / (np.abs(np.diff(trend, 2)) + noise / 50)
     return np.asarray(trend)
 
 
@@ -95,11 +95,11 @@ def _steady_offsets(geometry: Geometry, offsets: Array, edges: Array) -> Array:
     return np.asarray(common - shared * (np.abs(geometry.positions) < 2 * _REACH))
 
 
-def _unsteady(geometry: Geometry, strays: Array, edges: Array) -> Array:
+def _unsteady(geometry: Geometry, deviations: Array, edges: Array) -> Array:
     """By sector and detector: where the offset lasts longer than a detail's turning point can."""
-    count = len(strays)
-    usual = ndimage.median_filter(np.abs(strays), (1, 8 * _REACH + 1), mode="mirror")
-    suspect = np.abs(strays) > np.maximum(8 * np.maximum(usual, np.median(usual)), edges)
+    count = len(deviations)
+    usual = ndimage.median_filter(np.abs(deviations), (1, 8 * _REACH + 1), mode="mirror")
+    suspect = np.abs(deviations) > np.maximum(8 * np.maximum(usual, np.median(usual)), edges)
     # A detail at radius r stays within two detectors of r over 4 / sqrt(r) radians.
     dwell = 4 / np.sqrt(np.maximum(np.abs(geometry.positions), 1e-3))
     shortest = np.ceil(dwell / (np.ptp(geometry.radians) / count or 1)) + 1

@@ -31,7 +31,7 @@ def mirrored(geometry: ConeGeometry, survey: Survey, *, center: bool, tilt: bool
     spacing, error = max(geometry.columns / 2 / _SAMPLES, 1), 0.0
     for blur in _BLURS:
         mirror = _Mirror(geometry, survey, np.array([center, tilt]), spacing, blur)
-        if mirror.is_telling:
+        if mirror.is_informative:
             geometry, error = mirror.fit()
     if tilt and 0 < abs(geometry.tilt) < _SIGNIFICANT * error:
         return mirrored(replace(geometry, tilt=0.0), survey, center=center, tilt=False)
@@ -56,7 +56,7 @@ class _Mirror:
         shared = self._sampled(alive, self._start).min(axis=0) > 0.99
         self._counted = shared[1:] & shared[:-1]
         is_wide = self._counted.sum() >= _FEWEST_PAIRS
-        self.is_telling = is_wide and self._mismatch(self._start).any()
+        self.is_informative = is_wide and self._mismatch(self._start).any()
 
     def _moved(self, by: Array) -> ConeGeometry:
         geometry, shifts = self._geometry, np.zeros(2)

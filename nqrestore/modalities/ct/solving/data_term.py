@@ -20,7 +20,7 @@ class ProjectedTerm:
         if problem.weights is not None:
             self._weights = np.broadcast_to(problem.weights, problem.data.shape).reshape(shape)
         self._weighted = np.empty_like(self._data)
-        self._force = np.empty((len(self._data), *self._radon.grid.shape), problem.dtype)
+        self._descent = np.empty((len(self._data), *self._radon.grid.shape), problem.dtype)
 
     def move_to(self, volume: Array) -> None:
         self.value = 0.0
@@ -29,11 +29,11 @@ class ProjectedTerm:
             self._weighted[z] = residual if self._weights is None else residual * self._weights[z]
             self.value += dot(residual, self._weighted[z]) / 2
 
-    def force(self) -> Array:
-        """Minus the gradient, in an array that the caller may overwrite."""
-        for plane, residual in zip(self._force, self._weighted, strict=True):
+    def negative_gradient(self) -> Array:
+        """In an array that the caller may overwrite."""
+        for plane, residual in zip(self._descent, self._weighted, strict=True):
             plane[:] = self._radon.adjoint(residual)[0]
-        return self._force
+        return self._descent
 
 
 class ToeplitzTerm(ProjectedTerm):
@@ -44,18 +44,18 @@ class ToeplitzTerm(ProjectedTerm):
     def move_to(self, volume: Array) -> None:
         if self._at is None:
             super().move_to(volume)
-            self._at, self._kept = volume.copy(), super().force().copy()
+            self._at, self._kept = volume.copy(), super().negative_gradient().copy()
             return
-        for plane, previous, force in zip(volume, self._at, self._kept, strict=True):
+        for plane, previous, descent in zip(volume, self._at, self._kept, strict=True):
             change = plane - previous
             effect = self._radon.normal(change[None])[0]
-            self.value += dot(change, effect) / 2 - dot(change, force)
-            force -= effect
+            self.value += dot(change, effect) / 2 - dot(change, descent)
+            descent -= effect
             previous[:] = plane
 
-    def force(self) -> Array:
-        self._force[:] = self._kept
-        return self._force
+    def negative_gradient(self) -> Array:
+        self._descent[:] = self._kept
+        return self._descent
 
 
 def data_term(problem: Problem) -> ProjectedTerm:

@@ -67,7 +67,7 @@ class _Admm:
         laplacian = np.asarray(Gradient((1, *basis.shape)).spectrum(basis).values, real)
         self._diagonal = self._curvature + penalty * laplacian + bounds_penalty
         self._thresholds = np.full((1, 1, volume.shape[2]), _THRESHOLD * problem.contrast, real)
-        self._force = np.empty_like(volume)
+        self._rhs = np.empty_like(volume)
         differences = np.zeros((*volume.shape[:2], 3, volume.shape[2]), real)
         np.subtract(volume[1:], volume[:-1], out=differences[:-1, :, 0])
         differences[:, :, 0] *= self._coupling
@@ -77,10 +77,8 @@ class _Admm:
 
     def _norms(self) -> Array:
         depth, height, width = self._volume.shape
-        spread(
-            steps.gradient_norms, height, depth * width, self._volume, self._coupling, self._force
-        )
-        return self._force
+        spread(steps.gradient_norms, height, depth * width, self._volume, self._coupling, self._rhs)
+        return self._rhs
 
     def regularizer(self) -> float:
         value = self._term.potential.value
@@ -95,19 +93,19 @@ class _Admm:
         for thresholds, norms in zip(self._thresholds, self._norms(), strict=True):
             thresholds[:] = self._term.potential.slope(norms) * (self._term.weight / self._penalty)
 
-    def descend(self, data_force: Array) -> float:
+    def descend(self, descent: Array) -> float:
         """Step along minus the fidelity's gradient. Returns the last step's relative size."""
-        volume, force, workers = self._volume, self._force, fft_workers(self._force)
+        volume, rhs, workers = self._volume, self._rhs, fft_workers(self._rhs)
         depth, height, width = volume.shape
-        data_force = fft.dctn(data_force, axes=(1, 2), overwrite_x=True, workers=workers)
-        model = data_force, self._curvature, self._diagonal, self._penalty * self._coupling**2
+        descent = fft.dctn(descent, axes=(1, 2), overwrite_x=True, workers=workers)
+        model = descent, self._curvature, self._diagonal, self._penalty * self._coupling**2
         for _ in range(_STEPS):
-            steps.pull(volume, self._splits, self._thresholds, self._constants, force)
-            force = fft.dctn(force, axes=(1, 2), overwrite_x=True, workers=workers)
-            spread(steps.solve_planes, height, depth * width, force, *model)
-            force = fft.idctn(force, axes=(1, 2), overwrite_x=True, workers=workers)
-            add_scaled(volume, 1, force)
-        return relative_change(norm(force), norm(volume))
+            steps.update_splits(volume, self._splits, self._thresholds, self._constants, rhs)
+            rhs = fft.dctn(rhs, axes=(1, 2), overwrite_x=True, workers=workers)
+            spread(steps.solve_planes, height, depth * width, rhs, *model)
+            rhs = fft.idctn(rhs, axes=(1, 2), overwrite_x=True, workers=workers)
+            add_scaled(volume, 1, rhs)
+        return relative_change(norm(rhs), norm(volume))
 
 
 def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[Step]:
@@ -118,7 +116,7 @@ def solve(problem: Problem, start: Array, parameters: Parameters) -> Iterator[St
     fidelity.move_to(volume)
     for iteration in count(1):
         admm.reweight()
-        change = admm.descend(fidelity.force())
+        change = admm.descend(fidelity.negative_gradient())
         fidelity.move_to(volume)
         yield Step(
             image,

@@ -42,7 +42,7 @@ def gradient_norms(start: int, stop: int, volume: Array, coupling: float, out: A
 def _shrink(
     deep: Array, down: Array, across: Array, vz: Array, vy: Array, vx: Array, thresholds: Array
 ) -> None:
-    """Advance the gradient's split, and turn its three differences into the forces on them."""
+    """Advance the gradient's split, and turn its three differences into their right-hand sides."""
     real = deep.dtype.type
     one, tiny, relaxation = real(1), real(1e-30), real(RELAXATION)
     for x in range(deep.size):
@@ -64,7 +64,7 @@ def _shrink(
 def _confine(
     line: Array, state: Array, low: float, high: float, penalty: float, out: Array
 ) -> None:
-    """Advance the bounds' split, and write its force."""
+    """Advance the bounds' split, and write its part of the right-hand side."""
     relaxation = line.dtype.type(RELAXATION)
     for x in range(line.size):
         value = state[x] + relaxation * (line[x] - min(max(state[x], low), high))
@@ -73,7 +73,7 @@ def _confine(
 
 
 @kernel
-def _pull(
+def _update_splits(
     start: int,
     stop: int,
     volume: Array,
@@ -81,7 +81,7 @@ def _pull(
     bounds_split: Array,
     thresholds: Array,
     constants: Array,
-    force: Array,
+    rhs: Array,
     from_above: Array,
     scratch: Array,
 ) -> None:
@@ -100,7 +100,7 @@ def _pull(
                 thresholds[z % len(thresholds), y % thresholds.shape[1]],
             )
             _shrink(deep, down, across, state[0], state[1], state[2], limits)
-            out, above = force[z, y], from_above[z]
+            out, above = rhs[z, y], from_above[z]
             _confine(line, bounds_split[z, y], low, high, bounds_penalty, out)
             for x in range(width):
                 out[x] += penalty * (
@@ -112,50 +112,53 @@ def _pull(
                 following[x] += penalty * across[x]
 
 
-def pull(
-    volume: Array, splits: tuple[Array, Array], thresholds: Array, constants: Array, force: Array
+def update_splits(
+    volume: Array, splits: tuple[Array, Array], thresholds: Array, constants: Array, rhs: Array
 ) -> None:
-    """Advance the splits of the gradient (z, y, 3, x) and of the bounds, and write their force.
+    """Advance the splits of the gradient (z, y, 3, x) and of the bounds.
 
-    `constants` are the coupling along z, the two penalties and the two bounds. `thresholds` has
-    the volume's shape, or one line for all.
+    Their part of the linear system's right-hand side goes to `rhs`. `constants` are the coupling
+    along z, the two penalties and the two bounds. `thresholds` has the volume's shape, or one line
+    for all.
     """
     depth, height, width = volume.shape
 
     def on_range(start: int, stop: int) -> tuple[int, Array]:
         from_above = np.zeros((depth, width), volume.dtype)
         scratch = np.empty((4, width), volume.dtype)
-        _pull(start, stop, volume, *splits, thresholds, constants, force, from_above, scratch)
+        _update_splits(
+            start, stop, volume, *splits, thresholds, constants, rhs, from_above, scratch
+        )
         return stop, from_above
 
     for row, from_above in spread(on_range, height, depth * width)[:-1]:
-        force[:, row] += constants[1] * from_above
+        rhs[:, row] += constants[1] * from_above
 
 
 @allocating_kernel
 def solve_planes(
     start: int,
     stop: int,
-    force: Array,
-    data_force: Array,
+    rhs: Array,
+    descent: Array,
     curvature: Array,
     diagonal: Array,
     link: float,
 ) -> None:
-    """Turn each plane's cosine coefficients of the force into those of the change.
+    """Turn each plane's cosine coefficients of the right-hand side into those of the change.
 
     The planes are tied by second differences times `link`, so along z it is Thomas's algorithm.
-    The change's effect comes off `data_force`.
+    The change's effect comes off `descent`, the fidelity's negative gradient.
     """
-    real, (depth, _, width) = force.dtype.type, force.shape
-    ratios = np.zeros((depth + 1, width), force.dtype)
-    carried = np.zeros(width, force.dtype)
+    real, (depth, _, width) = rhs.dtype.type, rhs.shape
+    ratios = np.zeros((depth + 1, width), rhs.dtype)
+    carried = np.zeros(width, rhs.dtype)
     for y in range(start, stop):
         own, gain = diagonal[y], curvature[y]
         carried[:] = 0
         for z in range(depth):
             ties = link * real((z > 0) + (z < depth - 1))
-            total, data, before, ratio = force[z, y], data_force[z, y], ratios[z], ratios[z + 1]
+            total, data, before, ratio = rhs[z, y], descent[z, y], ratios[z], ratios[z + 1]
             for x in range(width):
                 pivot = real(1) / (own[x] + ties - link * before[x])
                 ratio[x] = link * pivot
@@ -163,7 +166,7 @@ def solve_planes(
                 total[x] = carried[x]
         carried[:] = 0
         for z in range(depth - 1, -1, -1):
-            total, data, ratio = force[z, y], data_force[z, y], ratios[z + 1]
+            total, data, ratio = rhs[z, y], descent[z, y], ratios[z + 1]
             for x in range(width):
                 carried[x] = total[x] + ratio[x] * carried[x]
                 total[x] = carried[x]
