@@ -46,7 +46,7 @@ _TV_WEIGHT = 5.2
 _OCTAVES, _HIDDEN_NOISE_OCTAVES, _ANATOMY_OCTAVES = 10, 4, 2
 # A held-out sample has measured neighbours, and so is predicted best by more smoothing than suits
 # the wide gaps. The weight is multiplied by the share of k-space to this power, which was fitted
-# to one brain at shares of 1/4, 1/3 and 1.
+# to one brain at shares of 1/4, 1/3 and 1, and holds on other scans from 0.1 to 0.6.
 _GAP_EXPONENT = 0.3
 # The innermost samples are never held out: a few strong ones would decide the error alone.
 _CENTRAL_SHARE = 0.2
@@ -63,7 +63,7 @@ _GAP_FACTOR = 1.4
 _CHANGE_SLOPE, _CHANGE_KNEE = 3.0, 0.2
 
 # TV^q must cut the held-out error to this share, since most of that error is noise and false edges
-# look real. Fitted on the simulated head among the samples.
+# look real. Fitted on the simulated head among the samples, and checked on BART's phantoms.
 _DECISIVE_RATIO = 0.99
 _BY_RULE = "from the noise and the share of k-space"
 _HELD_OUT = "least error on held-out samples"

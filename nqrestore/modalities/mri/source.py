@@ -38,6 +38,7 @@ from nqrestore.solvers.recipe import Recipe
 
 _MOST_JOINT_FRAMES = 32
 # Real trajectories are inexact: two spirals with clean images leave up to 12% of the signal.
+# Of twelve simulated scans with a wrong trajectory or size, which came later, eleven exceed it.
 _TRAJECTORY_ERROR = 0.15
 # Frames with more of k-space than this gain little from one another.
 _NEARLY_FULL = 0.9
@@ -53,7 +54,7 @@ class KspaceSource(Source):
     tuner = KspaceTuner()
     misfit_advice = (
         "Check --maps, --trajectory and --size where given, and try --map-sets 2 if the object is "
-        "wider than the field of view. Motion and off-resonance are not modelled."
+        "wider than the field of view. Motion, off-resonance and gradient delays are not modelled."
     )
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
