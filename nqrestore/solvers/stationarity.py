@@ -20,7 +20,8 @@ import numpy as np
 from nqrestore.energy.fidelities import Lp
 from nqrestore.energy.potentials import Lq, Potential
 from nqrestore.energy.problem import Problem, Regularizer
-from nqrestore.kernels.arrays import Array, add_scaled, dot, from_complex, magnitudes, to_complex
+from nqrestore.kernels.arrays import Array, add_scaled, dot, from_complex, to_complex
+from nqrestore.kernels.compiled import totals
 from nqrestore.operators.base import Match
 from nqrestore.solvers.linear import conjugate_gradients
 from nqrestore.solvers.stop import TYPICAL_MAGNITUDE
@@ -34,6 +35,8 @@ _TRUST_RADIUS = 0.1
 # Where no transform inverts the metric, the fidelity counts at most this many times as much as the
 # regularizers. That overstates the gap, and lets a few conjugate gradient steps measure it.
 _STIFFNESS_RATIO, _CG_STEPS = 10.0, 8
+# The groups that are tested at a time, so that the test adds little to the solver's memory.
+_BLOCK = 1 << 15
 
 
 class Gap(NamedTuple):
@@ -57,6 +60,16 @@ class _TermGap(NamedTuple):
     complementarity: float
     #: Its weight in the metric.
     stiffness: float
+
+
+class _Sums(NamedTuple):
+    """Over some of a term's groups."""
+
+    value: float
+    shortfall: float
+    sizes: float
+    squares: float
+    log_slopes: float
 
 
 def measure_gap(
@@ -146,23 +159,52 @@ def _potential_gap(
     size: float,
 ) -> tuple[_TermGap, Array]:
     """That of weights * potential(|groups|), and its multiplier made feasible."""
-    sizes, tiny = magnitudes(groups), np.finfo(groups.dtype).tiny ** 0.5
+    columns, count = groups.reshape(len(groups), -1), groups[0].size
+    given = multiplier is not None
+    flat = np.empty_like(columns) if multiplier is None else multiplier.reshape(columns.shape)
+    shares = np.broadcast_to(weights, groups.shape[1:]).ravel() if np.ndim(weights) else weights
+
+    def sums(block: slice) -> _Sums:
+        own = shares[block] if isinstance(shares, np.ndarray) and shares.ndim else shares
+        return _sums(potential, own, columns[:, block], flat[:, block], size, given=given)
+
+    blocks = (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
+    total = _Sums(*totals([sums(block) for block in blocks]))
+    typical = max(total.squares / (total.sizes or 1), TYPICAL_MAGNITUDE * size)
+    if potential.convex:
+        curvature = float(np.mean(weights)) * stiffness(potential, typical)
+    else:
+        # The tangent's slopes differ by orders of magnitude, hence their geometric mean.
+        curvature = math.exp(total.log_slopes / count) / typical
+    return _TermGap(total.value, total.shortfall, curvature), flat.reshape(groups.shape)
+
+
+def _sums(
+    potential: Potential,
+    weights: Array | float,
+    groups: Array,
+    multiplier: Array,
+    size: float,
+    *,
+    given: bool,
+) -> _Sums:
+    """Makes the multiplier feasible in place, starting from the gradient if none is given."""
+    sizes, tiny = np.linalg.norm(groups, axis=0), np.finfo(groups.dtype).tiny ** 0.5
     value, resolution = _total(weights * potential.value(sizes)), _RESOLUTION * size
     least = weights if potential == Lq(1) else weights * potential.slope(sizes, resolution)
-    typical = max(dot(sizes, sizes) / max(_total(sizes), tiny), TYPICAL_MAGNITUDE * size)
-    if multiplier is None:
-        multiplier = groups * (least / np.maximum(sizes, tiny))
-    lengths = np.maximum(magnitudes(multiplier), tiny)
+    if not given:
+        multiplier[:] = groups * (least / np.maximum(sizes, tiny))
+    lengths, log_slopes = np.maximum(np.linalg.norm(multiplier, axis=0), tiny), 0.0
 
     if isinstance(potential, Lq) and potential.q > 1:
         # The cap keeps a conjugate exponent that is large from overflowing.
         slopes = np.minimum(lengths / np.maximum(weights, tiny), potential.slope(sizes + size))
         multiplier *= weights * slopes / lengths
         conjugate = weights * slopes ** (potential.q / (potential.q - 1)) * (1 - 1 / potential.q)
-        shortfall = value + _total(conjugate) - dot(multiplier, groups)
+        shortfall = value + _total(conjugate) - _total(multiplier * groups)
     elif potential.convex:
         multiplier *= np.minimum(least / lengths, 1)
-        shortfall = value - dot(multiplier, groups)
+        shortfall = value - _total(multiplier * groups)
     else:
         # Any slope within the resolution of a magnitude will do, and 0 may have an infinite one.
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -170,11 +212,8 @@ def _potential_gap(
         multiplier *= np.minimum(most / lengths, 1)
         each = least * sizes - np.einsum("g...,g...->...", multiplier, groups)
         shortfall = _total(np.maximum(each[sizes > resolution], 0))
-        # The tangent's slopes differ by orders of magnitude, hence their geometric mean.
-        slope = math.exp(_total(np.log(np.maximum(least, tiny))) / sizes.size)
-        return _TermGap(value, shortfall, slope / typical), multiplier
-    curvature = float(np.mean(weights)) * stiffness(potential, typical)
-    return _TermGap(value, shortfall, curvature), multiplier
+        log_slopes = _total(np.log(np.maximum(least, tiny)))
+    return _Sums(value, shortfall, _total(sizes), dot(sizes, sizes), log_slopes)
 
 
 def _total(values: Array) -> float:
