@@ -74,11 +74,6 @@ class Split(ABC):
         self.multiplier *= self.penalty / penalty
         self.penalty = penalty
 
-    def restart_penalty(self, penalty: float) -> None:
-        """Set the penalty, and let `balance` range about it."""
-        self.set_penalty(penalty)
-        self._first_penalty = penalty
-
     def balance(self, bias: float, most: float) -> None:
         """Move the penalty towards where the relative primal and dual residuals are in a ratio.
 
