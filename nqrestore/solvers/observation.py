@@ -35,6 +35,8 @@ class Observation:
     place: Callable[[Array], Array] | None = None
     #: Which samples hit the detector's limit, and so are only lower bounds. Shaped like the data.
     censored: Array | None = None
+    #: `direct` without its safeguard against a result worse than the data, where it has one.
+    unguarded: Callable[[Array], Array] | None = None
 
     def observed(self) -> Array:
         """The data as an image."""

@@ -92,7 +92,7 @@ def restore(
     algorithm, recipe = with_algorithm(recipe, observation)
     problem = build_problem(observation, recipe)
     if start is None:
-        start = starting_image(recipe.init, observation, recipe.seed)
+        start = starting_image(recipe, observation)
     start = with_precision(start, problem.dtype)
     return drive(algorithm, recipe.parameters, problem, start, monitor, _refit(problem, recipe))
 

@@ -7,6 +7,7 @@ from nqrestore.operators.base import Operator
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.linear import conjugate_gradients
 from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.recipe import Recipe
 
 
 def least_squares(operator: Operator, data: Array) -> Array:
@@ -26,10 +27,12 @@ def tikhonov(operator: Operator, data: Array) -> Array:
     return conjugate_gradients(normal, operator.adjoint(data), tolerance=1e-5, max_steps=100)[0]
 
 
-def starting_image(name: str, observation: Observation, seed: int = 0) -> Array:
+def starting_image(recipe: Recipe, observation: Observation) -> Array:
     """Flat and random images keep to the range of the observed one."""
+    name = recipe.init
     if name == "direct":
-        return observation.direct(observation.data)
+        unguarded = None if recipe.parameters.adaptive else observation.unguarded
+        return (unguarded or observation.direct)(observation.data)
     if name == "least-squares":
         return least_squares(observation.operator, observation.data)
     if name == "tikhonov":
@@ -40,6 +43,6 @@ def starting_image(name: str, observation: Observation, seed: int = 0) -> Array:
     if name == "flat":
         return np.full_like(observed, observed.mean())
     if name == "random":
-        values = np.random.default_rng(seed).uniform(observed.min(), observed.max(), observed.shape)
-        return values.astype(observed.dtype)
+        random = np.random.default_rng(recipe.seed)
+        return random.uniform(observed.min(), observed.max(), observed.shape).astype(observed.dtype)
     return observed

@@ -70,10 +70,15 @@ def observe_blur(pixels: Array, psf: Array, boundary: str) -> Pixels:
     plain = observe_plain(pixels)
     blur = {"unknown": open_blur, "reflect": ReflectedBlur, "periodic": periodic_blur}[boundary]
     outside = [(0, 0), *margins(psf)] if boundary == "unknown" else [(0, 0)] * pixels.ndim
+
+    def direct(data: Array, guarded: bool = True) -> Array:
+        return np.pad(wiener(plain.direct(data), psf, boundary, guarded), outside, "edge")
+
     return replace(
         plain,
         operator=blur(psf, pixels.shape),
-        direct=lambda data: np.pad(wiener(plain.direct(data), psf, boundary), outside, "edge"),
+        direct=direct,
+        unguarded=partial(direct, guarded=False),
         place=lambda data: np.pad(plain.direct(data), outside, "edge"),
         periodic=boundary == "periodic",
         window=partial(observe_blur, psf=psf, boundary="unknown"),

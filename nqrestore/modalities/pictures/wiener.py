@@ -22,16 +22,18 @@ _FITTED_FREQUENCIES, _FITTING_STEPS = 10_000, 5
 _SEAM = 2
 
 
-def wiener(pixels: Array, psf: Array, boundary: str) -> Array:
+def wiener(pixels: Array, psf: Array, boundary: str, guarded: bool = True) -> Array:
     """The Wiener filter for a 1/f image, at the strength that cross-validates best.
 
     Cross-validation takes the noise to be white, so it may amplify correlated noise and the misfit
-    at the border. A fitted model of the spectrum, which has both, estimates the result's error.
-    As that grows past the input's, the result gives way to the model's own Wiener filter.
+    at the border. The guard is a fitted model of the spectrum, which has both and estimates the
+    result's error. As that grows past the input's, the result gives way to the model's own filter.
     """
     periodic = boundary == "periodic"
     spectrum = _Spectrum(pixels, psf, periodic)
     result = spectrum.validated()
+    if not guarded:
+        return result
     if periodic and _has_seam(pixels, psf):
         spectrum = _Spectrum(pixels, psf, periodic=False)
     if not spectrum.observed.ravel()[1:].any():

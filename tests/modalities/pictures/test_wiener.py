@@ -15,10 +15,10 @@ PSF = np.outer(*[np.exp(-(np.arange(-3, 4) ** 2) / 4.5)] * 2)
 PSF /= PSF.sum()
 
 
-def gain(clean, noise, boundary, psf=PSF, mode="reflect"):
+def gain(clean, noise, boundary, psf=PSF, mode="reflect", algorithm="direct"):
     """Of the result over the input, in dB."""
     data = ndimage.convolve(clean, psf, mode=mode) + noise
-    image = nqrestore.deblur(data, psf, boundary, algorithm="direct", log=False).image
+    image = nqrestore.deblur(data, psf, boundary, algorithm=algorithm, log=False).image
     return 20 * np.log10(np.linalg.norm(data - clean) / np.linalg.norm(image - clean))
 
 
@@ -28,6 +28,12 @@ def gain(clean, noise, boundary, psf=PSF, mode="reflect"):
 def test_the_result_is_never_far_worse_than_the_input(clean, sigma, grain, boundary):
     noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(clean.shape), grain)
     assert gain(clean, sigma * noise / noise.std(), boundary) > -3
+
+
+def test_a_record_without_the_adaptive_key_repeats_cross_validation_alone():
+    noise = 0.05 * np.random.default_rng(0).standard_normal((50, 50))
+    recorded = {"kind": "direct", "max_iterations": 1000, "tolerance": 1e-4}
+    assert gain(diamonds(50), noise, "reflect", algorithm=recorded) < -10
 
 
 def test_a_nearly_clean_photograph_is_still_sharpened():

@@ -129,7 +129,7 @@ def solve_with_priors(
         return None
     radon, problem = radon_of(observation.operator), build_problem(observation, recipe)
     if start is None:
-        start = starting_image(recipe.init, observation, recipe.seed)
+        start = starting_image(recipe, observation)
     if priors.one_material and (outline := find_outline(radon.geometry, problem.data)):
         algorithm = replace(ADMM, solver=partial(two_phase.solve, outline))
     else:
