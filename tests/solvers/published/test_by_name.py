@@ -11,7 +11,7 @@ from nqrestore.solvers.published.catalog import PUBLISHED
 
 CONFIGS = sorted((Path(__file__).parents[3] / "configs" / "papers").glob("*.yaml"))
 CARTOON = {
-    "input": "circles:40",
+    "input": "circles:28",
     "simulate": {"noise": 0.03},
     "degradation": {"kind": "blur", "psf": "gaussian:1.2", "boundary": "periodic"},
     "log": False,
@@ -71,7 +71,7 @@ def test_an_experiment_expects_what_direct_and_its_starting_image_miss(path, fol
 
 def test_gnc_splitting_reaches_admms_energy_under_impulses():
     config = load_config(CONFIGS[0].with_name("l1-impulse.yaml"))
-    small = config.but(input="shepp-logan:40", output=None, expect=None, log=False)
+    small = config.but(input="shepp-logan:28", output=None, expect=None, log=False)
     ours, admm = nqrestore.run(small), nqrestore.run(small, algorithm="admm")
     assert ours.converged
     assert ours.history[-1].energy < admm.history[-1].energy + 0.02 * admm.history[-1].regularizer

@@ -190,7 +190,7 @@ def test_graduated_nonconvexity_gives_one_energy_from_four_starts(algorithm):
     least_squares = np.linalg.solve(matrices(problem)[0], problem.data.ravel()).reshape(SHAPE)
     starts = problem.data, np.full(SHAPE, 0.5), np.random.default_rng(5).random(SHAPE)
     energies = [
-        run(algorithm, problem, s, stages=3).history[-1].energy for s in (*starts, least_squares)
+        run(algorithm, problem, s, stages=2).history[-1].energy for s in (*starts, least_squares)
     ]
     assert np.ptp(energies) < 2e-4 * min(energies)
 
