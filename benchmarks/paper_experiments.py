@@ -195,7 +195,7 @@ def splitting():
         yield Row("l1-fourier", f"{percent}%", l1, default, tv(0.01), data, {}, departures, "limit")
         plain = data | {"fidelity": "l2", "refit": False, "precision": "auto"}
         ours = potential | {"regularizer.weight": 1e-4, "algorithm": "gnc-splitting"}
-        yield Row("l1-fourier", f"{percent}%, l2", l2, None, tv(1e-4), plain, ours, seeds=1)
+        yield Row("l1-fourier", f"{percent}%, l2", l2, None, tv(1e-4), plain, ours)
 
     outliers = {"fidelity": {"kind": "lp", "p": 0.3}, "regularizer": {"kind": "tvq", "q": 0.8}}
     departures = {"Bounds": {"bounds": None}} | rule
