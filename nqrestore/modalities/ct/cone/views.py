@@ -71,7 +71,7 @@ class Views:
         views, columns, rows = geometry.shape
         #: About the most that reading takes: rows in double precision, and whole frames.
         self.held_bytes = sinograms.held_bytes + columns * (
-            views * (64 + 24 * self._bin) + 16 * rows
+            views * (64 + 24 * self._bin) + 24 * rows
         )
 
     def __getitem__(self, rows: range) -> Array:
