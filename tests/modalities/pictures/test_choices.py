@@ -89,7 +89,8 @@ def test_a_cartoon_comes_back_through_blur_and_impulses_and_again_from_its_recor
     image = ellipses(128)
     result = simulate(image, IMPULSES, {"kind": "blur", "psf": "gaussian:1.5,size=7"})
     assert result.config.noise == "impulse"
-    assert result.quality.psnr > 45
+    assert result.reason.endswith("exactly.")
+    assert result.quality.psnr > 100
     np.testing.assert_array_equal(nqrestore.run(result.config, input=image).image, result.image)
 
 
