@@ -103,7 +103,7 @@ class PictureSource(Source):
         self.config = config.but(tile=side if len(self._tiles) > 1 else "whole")
         self.count = self._layout.count * len(self._tiles)
         if len(self._tiles) > 1:
-            self.remark = f"{len(self._tiles)} tiles of up to {side} pixels a side"
+            self.remark = f"Solved in {len(self._tiles)} tiles of up to {side} pixels a side."
             # The scene goes on beyond a tile, however the whole picture's border was modelled.
             self._boundary = self._boundary and "unknown"
         algorithm = config.algorithm
