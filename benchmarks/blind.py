@@ -153,7 +153,8 @@ def cost():
     deblur(middle(data, 96))
 
     def estimate(pixels):
-        return estimate_psf(photograph_of(picture_from_array(pixels), 0, None))
+        photograph = photograph_of(picture_from_array(pixels), 0, None, 255)
+        return estimate_psf(photograph, None, lambda psf: False)
 
     began = time.perf_counter()
     psf = estimate(data).psf
@@ -175,7 +176,10 @@ def photos():
     """Each sheet shows the input, our result and the published one."""
     (folder := Path("out/blur_photos")).mkdir(parents=True, exist_ok=True)
     for path in sorted((real_data() / "blur_photos").glob("*.*")):
-        result, published = deblur(path), path.parent / f"published/{path.stem}_result.png"
+        result, published = (
+            deblur(path, save_psf=str(folder / f"{path.stem}.npy")),
+            path.parent / f"published/{path.stem}_result.png",
+        )
         panels = [read(path), np.rint(result.image.clip(0, 255)).astype(np.uint8)]
         panels += [read(published)] if published.exists() else []
         Image.fromarray(np.hstack(panels)).save(folder / f"{path.stem}.png")

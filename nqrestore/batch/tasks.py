@@ -116,7 +116,7 @@ def spread_pieces(workers: Workers, solver: "PieceSolver") -> Iterator["Piece"]:
         yield from solver.solve_all()
         return
     config, token = workers.portable(solver.config), os.urandom(16)
-    task = partial(_solve_piece, config, workers.sharing, token)
+    task = partial(_solve_piece, config, solver.source.estimates, workers.sharing, token)
     for piece, warnings in workers.ordered(lambda index: partial(task, index), count):
         for message in warnings:
             warn(message)
@@ -124,7 +124,7 @@ def spread_pieces(workers: Workers, solver: "PieceSolver") -> Iterator["Piece"]:
 
 
 def _solve_piece(
-    config: Config, sharing: int, token: bytes, index: int
+    config: Config, estimates: object, sharing: int, token: bytes, index: int
 ) -> tuple["Piece", list[str]]:
     """The config is resolved. The token tells this run from others, when the files may differ."""
     from nqrestore.kernels.compiled import set_threads
@@ -138,6 +138,7 @@ def _solve_piece(
         with collected_warnings():  # The parent has opened the input too, and given its warnings.
             source = open_source(config, inputs := Inputs())
             reference = load_reference(source, inputs)
+            source.estimates = estimates
             source.calibrate()
         _opened.solver, _opened.token = PieceSolver(source, config, inputs, reference), token
     with collected_warnings() as warnings:

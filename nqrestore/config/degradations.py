@@ -39,6 +39,12 @@ class BlurSettings(Section):
     #: Values from this one up are clipped, and count only as lower bounds.
     saturation: float | Literal["auto", "none"] = "auto"
 
+    @property
+    def measures_psf(self) -> bool:
+        """Whether the PSF comes from a picture's values."""
+        named = parse_psf(self.psf)
+        return bool(named and named.kind in ("auto", "stars", "beads"))
+
     @model_validator(mode="before")
     @classmethod
     def _name_the_beads(cls, given: Any) -> Any:

@@ -10,6 +10,8 @@ from nqrestore.formats.names import files_of, split_name
 from nqrestore.sections import File, Keys, Section
 
 LOG, RECORD, REGIONS = ".log.csv", ".run.yaml", ".regions.csv"
+#: A PSF that was measured from the data, and one for each channel or frame.
+PSF, PSFS = ".psf.npy", ".psf.tif"
 SUMMARY = "summary.csv"
 
 Settings = TypeVar("Settings", bound=Section)

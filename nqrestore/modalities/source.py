@@ -47,6 +47,8 @@ class Source(ABC):
     tuner: Tuner[Any] = Tuner()
     #: Arrays that calibration used or estimated, by name, for the result and the report.
     findings: Mapping[str, Array] = MappingProxyType({})
+    #: What `calibrate` was slow to find and is small. Set beforehand, it is not sought again.
+    estimates: Any = None
     #: What to check if the residual is far above the noise. Without it, that is not tested.
     misfit_advice: str = ""
     #: The share of the data that a right forward model may leave unexplained.

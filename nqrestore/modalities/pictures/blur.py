@@ -1,12 +1,13 @@
 """A deblurring job's calibration: its PSFs, its clipped highlights, and whether it is linear."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from nqrestore.config.degradations import BlurSettings
-from nqrestore.config.files import beside
+from nqrestore.config.files import PSF, PSFS, beside
 from nqrestore.config.psf import parse_psf
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError, warn
@@ -28,9 +29,9 @@ from nqrestore.modalities.pictures.psf.loading import load_psfs, on_grid_of
 from nqrestore.modalities.pictures.psf.sets import PsfSet
 from nqrestore.operators.base import Operator
 
-# The advantage that linear light must show, by what the file says of its values. Fitted on eight
-# photographs blurred both ways, and on two of Levin's scenes.
-_LINEAR_MARGINS = {"srgb": -0.1, None: 0.01}
+# The advantage that linear light must show, by what the file says of its values. Fitted on 13
+# JPEGs: all showed under -0.08 if their stored values were blurred, else all but one over -0.06.
+_LINEAR_MARGINS = {"srgb": -0.07, None: 0.01}
 _SCIENTIFIC = ("widefield", "confocal", "stars", "beads")
 
 
@@ -57,20 +58,22 @@ class Blur:
 
     @property
     def _is_measured(self) -> bool:
-        return self._kind in ("auto", "stars", "beads")
+        return self._kind is not None and self.settings.measures_psf
 
     @property
     def found_none(self) -> bool:
         """Whether estimation left nothing to undo."""
         return self._kind == "auto" and self.psfs is not None and self.psfs.each[0].size == 1
 
-    def calibrate(self) -> None:
-        """Resolve `psfs` and `settings`."""
+    def calibrate(self, measured: PsfSet | None = None) -> None:
+        """Resolve `psfs` and `settings`. PSFs that were `measured` before are taken as they are."""
         level = self._saturation_in(self._picture)
         self._resolve_saturation(level)
         if self._may_be_linear() or self.settings.linear is True:
             self._white = white_of(self._picture.pixels)
-        if self._kind == "auto":
+        if measured:
+            self.psfs = measured
+        elif self._kind == "auto":
             self._estimate(level)
         elif self._is_measured:
             self.psfs = self._averaged()
@@ -78,7 +81,9 @@ class Blur:
         if self.settings.save_psf:
             self.psfs.check_writable(Path(self.settings.save_psf))
         if self.settings.linear == "auto":
-            self._resolve_linear(self.psfs.each[0], level)
+            linear = self._fits_linear(self.psfs.each[0], level)
+            self.settings = self.settings.but(linear=linear)
+            self.remarks += ["The blur fits better in linear light."] * linear
 
     def observe(self, pixels: Array, psf: Array, boundary: str) -> Pixels:
         observation = self._as_stored(pixels, psf, boundary)
@@ -100,7 +105,7 @@ class Blur:
             self.psfs.write(Path(self.settings.save_psf), self._picture)
         if not (self._is_measured and config.main_output):
             return config
-        path = beside(config.main_output, ".psf.tif" if self.psfs.letters else ".psf.npy")
+        path = beside(config.main_output, PSFS if self.psfs.letters else PSF)
         self.psfs.write(path, self._picture)
         named = config.degradation.but(psf=str(path), beads=None, psf_size=None, save_psf=None)
         return config.but(degradation=named)
@@ -141,52 +146,42 @@ class Blur:
         plain = config.algorithm.kind in ("auto", "admm") and config.noise in ("auto", "gaussian")
         return photograph and plain and self._is_free and not (config.simulate or config.segment)
 
-    def _resolve_linear(self, psf: Array, level: float | None) -> None:
-        linear = False
-        if self._may_be_linear() and psf.size > 1:
-            photograph = photograph_of(self._picture, 0, level)
-            if photograph.contrast > 0:
-                window = photograph.busiest(max(psf.shape))
-                pixels = self._layout.to_image(self._picture.pixels, 0, window)
-                # In brightness alone, since a JPEG's hues are too coarse to tell.
-                brightest = pixels.max(axis=0, keepdims=True)
-                clipped = brightest >= (np.inf if level is None else level)
-                pixels = np.where(clipped, brightest, pixels.mean(axis=0, keepdims=True))
-                advantage = linear_advantage(self._as_stored(pixels, psf, "unknown"), self._white)
-                linear = advantage > _LINEAR_MARGINS[self._picture.transfer]
-        self.settings = self.settings.but(linear=linear)
-        self.remarks += ["The blur fits better in linear light."] * linear
+    def _fits_linear(self, psf: Array, level: float | None) -> bool:
+        """Whether the blur happened in linear light: as stated, or else by the first image."""
+        if self.settings.linear != "auto":
+            return bool(self.settings.linear)
+        if not self._may_be_linear() or psf.size == 1:
+            return False
+        photograph = photograph_of(self._picture, 0, level)
+        if not photograph.contrast > 0:
+            return False
+        pixels = self._layout.to_image(self._picture.pixels, 0, photograph.busiest(max(psf.shape)))
+        # A mixture of colours follows neither model. Of the three, a JPEG keeps green best.
+        green = pixels[len(pixels) // 2][None]
+        if not np.isfinite(green).any():
+            return False
+        advantage = linear_advantage(self._as_stored(green, psf, "unknown"), self._white)
+        return advantage > _LINEAR_MARGINS[self._picture.transfer]
 
     def _estimate(self, level: float | None) -> None:
-        from nqrestore.modalities.pictures.psf.blind.estimate import (
-            Estimate,
-            estimate_psf,
-            refined_psf,
-        )
+        from nqrestore.modalities.pictures.psf.blind.estimate import estimate_psf
 
         if len(self._layout.spatial) != 2:
             raise InputError(
                 "The blur can be estimated only in a flat picture. Give --psf, such as widefield, "
                 "confocal, beads:FILE or gaussian:1.5; or name separate frames with --axes tyx."
             )
-        picture, size, count = self._picture, self.settings.psf_size, self._layout.count
-
-        def estimate(index: int) -> Estimate:
-            stored = estimate_psf(photograph_of(picture, index, level), size)
-            if not (stored.doubt and (self._may_be_linear() or self.settings.linear is True)):
-                return stored
-            # Where the blur happened in linear light, highlights mislead on the stored values.
-            in_light = estimate_psf(photograph_of(picture, index, level, self._white), size)
-            return stored if in_light.doubt else in_light
-
-        found = [estimate(index) for index in range(count)]
-        psfs = [each.psf for each in found]
-        if self.settings.linear == "auto":
-            self._resolve_linear(psfs[0], level)
-        if self.settings.linear:
-            in_light = (photograph_of(picture, i, level, self._white) for i in range(count))
-            psfs = [refined_psf(*each, size) for each in zip(in_light, psfs, strict=True)]
-        self.psfs = PsfSet.of(psfs, _counted(picture), picture)
+        picture, stated = self._picture, self.settings.linear
+        curved = stated is True or (stated == "auto" and self._may_be_linear())
+        found = [
+            estimate_psf(
+                photograph_of(picture, index, level, self._white if curved else None),
+                self.settings.psf_size,
+                partial(self._fits_linear, level=level),
+            )
+            for index in range(self._layout.count)
+        ]
+        self.psfs = PsfSet.of([each.psf for each in found], _counted(picture), picture)
         for doubt in dict.fromkeys(each.doubt for each in found if each.doubt):
             warn(doubt)
         if not self.found_none:

@@ -1,5 +1,7 @@
 """One image of a picture, as blind estimation reads it."""
 
+from functools import partial
+
 import numpy as np
 
 from nqrestore.formats.picture import Picture
@@ -13,10 +15,10 @@ from nqrestore.modalities.pictures.psf.blind.parts import Photograph, Window
 def photograph_of(
     picture: Picture, index: int, saturation: float | None, white: float | None = None
 ) -> Photograph:
-    """With a white level, the values are decoded to linear light."""
+    """With a white level, it can also be read in linear light."""
     layout = Layout(picture)
 
-    def read(window: Window) -> Array:
+    def read(window: Window, white: float | None = None) -> Array:
         image = layout.to_image(picture.pixels, index, window)
         trusted = np.isfinite(image)
         image = fill_missing(image, trusted)
@@ -25,4 +27,5 @@ def photograph_of(
         image = decode(image / white) if white else image
         return np.stack([image.mean(axis=0), trusted.all(axis=0)])
 
-    return Photograph(read, layout.shape)
+    decoded = Photograph(partial(read, white=white), layout.shape) if white else None
+    return Photograph(read, layout.shape, decoded)

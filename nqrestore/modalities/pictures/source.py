@@ -83,10 +83,11 @@ class PictureSource(Source):
     def calibrate(self) -> None:
         if not (blur := self._blur):
             return
-        blur.calibrate()
+        blur.calibrate(self.estimates)
         self._psfs, self.config = blur.psfs, self.config.but(degradation=blur.settings)
         assert self._psfs is not None
         self.findings = {"psf": self._psfs.array}
+        self.estimates = self._psfs if blur.settings.measures_psf else None
         config = self.config
         if blur.found_none and config.regularizer == AutoTerm() and not config.segment:
             self.config = config.but(regularizer=TvTerm(weight=0.0))

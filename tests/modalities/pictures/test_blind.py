@@ -1,3 +1,6 @@
+import pickle
+from functools import partial
+
 import numpy as np
 import pytest
 import yaml
@@ -7,10 +10,13 @@ from skimage import data as photographs
 
 import nqrestore
 from benchmarks.blur_scenes import aligned_psnr, blurred, exposed, shake
+from nqrestore.batch.tasks import spread_pieces
+from nqrestore.config.schema import Config
 from nqrestore.errors import InputError, InputWarning
 from nqrestore.modalities.pictures.psf.blind import estimate
 from nqrestore.modalities.pictures.psf.blind.parts import Photograph
 from nqrestore.modalities.pictures.psf.shapes import disk_psf, motion_psf
+from nqrestore.pipeline.job import run_job
 
 SCENE = photographs.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))[25:165, 60:200] / 255
 TV = {"regularizer": "tv", "weight": 5e-4}
@@ -82,6 +88,35 @@ def test_the_run_record_repeats_the_job_without_estimating(folder, command, monk
     np.testing.assert_allclose(np.load("out/a.npy"), first, atol=0.01)
 
 
+def test_resume_notices_the_loss_of_the_estimated_psf(folder, command):
+    np.save("in.npy", exposed(blurred(SCENE[:70, :70], shake(7, 3))[0]))
+    line = "deblur in.npy -o a.npy --psf-size 9 --regularizer tv --weight 1e-3 --resume"
+    command(line)
+    (folder / "a.npy.psf.npy").unlink()
+    command(line)
+    assert (folder / "a.npy.psf.npy").exists()
+
+
+def test_workers_take_the_psf_that_their_parent_estimated(folder, monkeypatch):
+    class InProcess:
+        remote, sharing = False, 1
+
+        def portable(self, config):
+            return config
+
+        def ordered(self, task, count):
+            monkeypatch.delattr(estimate, "search")
+            return (pickle.loads(pickle.dumps(task(index)))() for index in range(count))
+
+    np.save("in.npy", exposed(blurred(SCENE, shake(7, 3))[0]))
+    blur, tv = {"kind": "blur", "psf_size": 9}, {"kind": "tv", "weight": 1e-3}
+    config = Config(input="in.npy", degradation=blur, regularizer=tv, tile=96)
+    alone = run_job(config)
+    shared = run_job(config, solve_pieces=partial(spread_pieces, InProcess()))
+    assert alone.psf.size > 1
+    np.testing.assert_allclose(shared.image, alone.image, atol=1e-3)
+
+
 def test_a_large_picture_is_read_in_parts_of_bounded_size():
     def largest_read(side):
         sizes = []
@@ -108,3 +143,12 @@ def test_a_picture_that_cannot_show_its_blur_says_so(data):
 def test_a_volume_needs_its_psf():
     with pytest.raises(InputError, match="widefield"):
         nqrestore.deblur(np.random.default_rng(0).random((8, 40, 40)))
+
+
+@pytest.mark.parametrize("planes", [1, 3])
+def test_a_colour_picture_is_plotted_with_its_psf(folder, command, planes):
+    Image.fromarray(photographs.astronaut()[100:140, 200:240]).save("in.png")
+    psf = np.stack([np.pad(disk_psf(1.2), 1) + 0.01 * plane for plane in range(planes)], axis=-1)
+    Image.fromarray(np.uint8(255 * psf.squeeze() / psf.max())).save("psf.png")
+    command("deblur in.png -o a.png --psf psf.png --regularizer tv --plot plot.png")
+    assert np.ptp(np.array(Image.open(folder / "plot.png"))) > 0

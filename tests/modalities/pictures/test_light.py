@@ -1,6 +1,7 @@
 import cvxpy
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage import color
 from skimage import data as photographs
@@ -71,6 +72,15 @@ def test_linear_light_is_used_where_the_blur_happened_in_it(in_light):
     )
     assert chosen.config.degradation.linear is in_light
     assert psnr(chosen.image / 255, truth) > psnr(other.image / 255, truth) + 3
+
+
+@pytest.mark.parametrize("in_light", [True, False])
+def test_a_clipped_colour_does_not_hide_linear_light_in_a_jpeg(folder, in_light):
+    scene, psf = photographs.astronaut()[::4, ::4] / 255 * [1.3, 1, 1], shake(15, 1)
+    data = encode(blurred(decode(scene), psf)[0]) if in_light else blurred(scene, psf)[0]
+    Image.fromarray(exposed(data)).save("in.jpg", quality=92)
+    settings = nqrestore.deblur("in.jpg", psf, regularizer="tv", fast=True).config.degradation
+    assert (settings.linear, settings.saturation) == (in_light, 251)
 
 
 def test_a_stated_weight_keeps_the_plain_energy():

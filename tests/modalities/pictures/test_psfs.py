@@ -35,7 +35,8 @@ def test_a_narrow_aperture_gives_the_airy_pattern():
 
 @pytest.mark.parametrize("confocal", [False, True])
 def test_optical_psfs_agree_with_the_psf_package(confocal):
-    # At higher apertures the package's focus is wider than the average over polarisations.
+    # The package weighs the axial field by 4, which holds along the polarisation. Round the axis
+    # the mean is 2, so at higher apertures its focus is too wide.
     package = pytest.importorskip("psf")
     microscope = Microscope(0.5, 0.52, 1.0, 0.488 if confocal else None)
     ours = microscope.psf({"z": 0.4, "y": 0.04, "x": 0.04}, {"z": 21, "y": 101, "x": 101})
@@ -53,6 +54,21 @@ def test_optical_psfs_agree_with_the_psf_package(confocal):
         underfilling=0.01,
     ).data
     np.testing.assert_allclose(ours, theirs[:, :41] / theirs.max(), atol=0.025)
+
+
+def test_a_high_aperture_agrees_with_a_sum_of_plane_waves():
+    microscope, radii, height = Microscope(1.4, 0.52, 1.515), np.linspace(0, 0.6, 25), 0.2
+    down, across = np.meshgrid(*[np.linspace(-1, 1, 200) * 1.4 / 1.515] * 2)
+    inside = np.hypot(down, across) <= 1.4 / 1.515
+    y, x = down[inside], across[inside]
+    z = np.sqrt(1 - x**2 - y**2)
+    waves = np.exp(2j * np.pi * 1.515 / 0.52 * (np.outer(radii, x) + height * z)) / np.sqrt(z)
+    # The lens turns each ray's field with the ray: three components for each polarisation.
+    crossed = -x * y / (1 + z)
+    fields = 1 - x**2 / (1 + z), crossed, -x, crossed, 1 - y**2 / (1 + z), -y
+    expected = sum(np.abs(waves @ field) ** 2 for field in fields)
+    ours = microscope.intensity(radii, height, 0.52)
+    np.testing.assert_allclose(ours / ours[0], expected / expected[0], atol=0.003)
 
 
 def test_the_optics_come_from_the_file_with_a_psf_for_each_channel(folder):

@@ -1,5 +1,6 @@
 """A photograph's PSF, with a verdict on whether it can be trusted."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,12 @@ from scipy import ndimage
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.judge import Judge
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
-from nqrestore.modalities.pictures.psf.blind.search import Rival, polished, search
+from nqrestore.modalities.pictures.psf.blind.search import polished, search
 from nqrestore.modalities.pictures.psf.blind.support import (
     POINT,
     centred,
     extent,
     scaled,
-    sharpened,
 )
 
 _LONGEST, _SMALLEST_PICTURE = 151, 32
@@ -27,10 +27,10 @@ _WORST_PLACES, _HARMED = 0.25, -0.1
 # The strength of a place's edges over the strongest, below which it has no say.
 _PLAIN = 0.3
 _FEW_CLIPPED = 0.002
-# Sharp pictures' edges are steeper than this, and those of blurred ones were 0.22 to 0.4.
-_STEEP = 0.4
-# No place of twenty blurred photographs was as steep as this, so no PSF but a short one is in it.
-_SHARP_PLACE, _SHORT = 0.5, 9
+# Eight sharp pictures' edges were steeper than 0.5, and most blurred ones' 0.22 to 0.4.
+_STEEP = 0.43
+# No place of twenty blurred photographs was as steep as this.
+_SHARP_PLACE = 0.5
 # A PSF this short, in a picture that steep, is the softness that any sharp photograph has.
 _OWN_SOFTNESS = 3
 
@@ -41,24 +41,30 @@ class Estimate(NamedTuple):
     doubt: str = ""
 
 
-def estimate_psf(photograph: Photograph, size: int | None = None) -> Estimate:
-    """`size` is the most that it may span. A sharp picture gets a single pixel."""
+def estimate_psf(
+    photograph: Photograph, size: int | None, is_linear: Callable[[Array], bool]
+) -> Estimate:
+    """`size` is the most that it may span. A sharp picture gets a single pixel.
+
+    `is_linear` says from a rough PSF whether the blur happened in linear light.
+    """
     if min(photograph.shape) < _SMALLEST_PICTURE or not photograph.contrast > 0:
         return Estimate(
             POINT,
             "The picture is too small or too plain to show its blur. Give the PSF with --psf.",
         )
     longest = _longest(photograph, size)
-    psf = search(photograph, longest)
+    rough = search(photograph, longest)
+    psf = polished(photograph, rough, longest, linear=is_linear(rough))
     parts = photograph.parts(1, max(extent(psf)))
-    if max(extent(psf)) <= _OWN_SOFTNESS and _steepness(parts) > _SHARP_PLACE:
+    if max(extent(psf)) <= _OWN_SOFTNESS and _steepness(parts) > _STEEP:
         return Estimate(POINT)
-    if max(Judge(photograph, parts).gains(psf)) < _EVIDENT:
+    if max(Judge(photograph, parts, 2).gains(psf)) < _EVIDENT:
         doubt = (
-            "The picture looks blurred, but no PSF explains it better than none, so it is left "
+            "No PSF explains the picture better than none, so it is left "
             "as it is. Crop to a part with strong edges, or give --psf or --psf-size."
         )
-        return Estimate(POINT, "" if _steepness(parts) > _STEEP else doubt)
+        return Estimate(POINT, doubt)
     return _checked_across_frame(photograph, psf)
 
 
@@ -66,10 +72,10 @@ def _checked_across_frame(photograph: Photograph, psf: Array) -> Estimate:
     parts = _across_frame(photograph, psf)
     if len(parts) < 2:
         return Estimate(psf)
-    places = [Judge(photograph, each) for each in parts]
+    places = [Judge(photograph, each, 2) for each in parts]
     steepest = np.quantile([_steepness(each) for each in parts], 1 - _WORST_PLACES)
     worst = np.quantile([max(place.gains(psf)) for place in places], _WORST_PLACES)
-    if steepest > _SHARP_PLACE and max(extent(psf)) > _SHORT:
+    if steepest > _SHARP_PLACE and max(extent(psf)) > _OWN_SOFTNESS:
         psf = POINT
     elif worst < _HARMED:
         smaller = (centred(scaled(psf, factor)) for factor in (0.5, 0.25))
@@ -86,16 +92,6 @@ def _checked_across_frame(photograph: Photograph, psf: Array) -> Estimate:
         f"The blur varies too much across the frame for one PSF, so {outcome}. "
         "Crop to the part that matters, and deblur that.",
     )
-
-
-def refined_psf(photograph: Photograph, psf: Array, size: int | None = None) -> Array:
-    """A PSF fitted again to other values of the same picture."""
-    if psf.size == 1:
-        return psf
-    parts = photograph.parts(1, max(extent(psf)))
-    longest = _longest(photograph, size)
-    rivals = psf, sharpened(polished(photograph, Rival(psf), longest), longest)
-    return centred(max(rivals, key=Judge(photograph, parts).score))
 
 
 def _longest(photograph: Photograph, size: int | None) -> int:

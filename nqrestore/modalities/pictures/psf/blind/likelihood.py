@@ -20,7 +20,7 @@ _SLOPE, _SOFTNESS, _FLOOR = 0.07, 0.4, 1.5
 
 
 class Likelihood:
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts, least_noise: float = 0.0) -> None:
         slopes = slopes_of(parts.brightness)[..., :-1, :-1]
         sides = slopes.shape[2:]
         self._waves = FourierBasis(sides, fast_shape(sides))
@@ -33,7 +33,7 @@ class Likelihood:
         self._shares = taper**4 / max(float(np.sum(taper**4)), 1e-30)
         roughness = roughness_of(self._waves)
         self._noise, self._lens = (
-            parts.noise**2 * roughness / 2,
+            max(parts.noise, least_noise) ** 2 * roughness / 2,
             np.exp(-(_SOFTNESS**2) * roughness),
         )
         self._sharp = self._cost(POINT)
@@ -42,10 +42,22 @@ class Likelihood:
         """The log-likelihood for each pixel, over that of no blur."""
         return self._sharp - self._cost(psf) if self._shares.any() else 0.0
 
-    def _cost(self, psf: Array) -> float:
+    def sharpness(self, psf: Array) -> float:
+        """The logarithm of the squared mean gradient that a Wiener filter restores."""
+        transfer, _, variance = self._spectra_of(psf)
+        slopes = self._waves.synthesise(self._spectra * (transfer.conj() * (1 / variance)))
+        return 2 * float(
+            np.log(np.sum(self._shares * np.sqrt(slopes[0] ** 2 + slopes[1] ** 2)) + 1e-12)
+        )
+
+    def _spectra_of(self, psf: Array) -> tuple[Array, Array, Array]:
+        """The PSF's transform, its magnitude, and the variance that they predict for the data."""
         transfer = transfer_of(centred(psf), self._waves.padded)
         size = np.abs(transfer)
-        variance = size**2 * self._lens + self._noise / _SLOPE**2
+        return transfer, size, size**2 * self._lens + self._noise / _SLOPE**2
+
+    def _cost(self, psf: Array) -> float:
+        transfer, size, variance = self._spectra_of(psf)
         response = transfer.conj() * (1 / ((size + 1e-12) * np.sqrt(variance)))
         white = self._waves.synthesise(self._spectra * response)
         local = ndimage.uniform_filter(white[0] ** 2 + white[1] ** 2, (1, 3, 3))

@@ -18,7 +18,7 @@ Window: TypeAlias = tuple[slice, slice]
 _PIXELS = 330**2
 # A part is at least this many PSFs wide.
 _PSFS_ACROSS = 7
-_OVERVIEW_SIDE, _SMALL_SIDE = 512, 192
+_OVERVIEW_SIDE, _SMALL_SIDE = 1024, 192
 _STRIP_PIXELS = 2**19
 # The standard deviation that pictures are scaled to, which the weights assume.
 _CONTRAST = 0.22
@@ -36,19 +36,36 @@ class Parts:
     #: Where they lie in the picture.
     windows: list[Window]
     scale: float
+    #: The same windows in linear light, if the values may be sRGB.
+    decoded: "Parts | None" = None
+
+    @property
+    def in_light(self) -> "Parts":
+        return self.decoded or self
+
+    @cached_property
+    def roughness(self) -> float:
+        """The mean squared gradient."""
+        squares = (
+            np.diff(self.brightness, axis=1)[..., 1:] ** 2 + np.diff(self.brightness)[:, 1:] ** 2
+        )
+        return float(np.average(squares, weights=self.trust[:, 1:, 1:] + 1e-6))
 
 
 class Photograph:
     """A picture's brightness, read window by window.
 
     `read` gives a window as a (2, y, x) array: the brightness, and the trust in it.
+    `decoded` is the same picture in linear light, if its values may be sRGB.
     """
 
-    def __init__(self, read: Callable[[Window], Array], shape: Shape) -> None:
-        self._read, self.shape = read, shape
-        self._step = math.ceil(max(shape) / _OVERVIEW_SIDE)
+    def __init__(
+        self, read: Callable[[Window], Array], shape: Shape, decoded: "Photograph | None" = None
+    ) -> None:
+        self._read, self.shape, self.decoded = read, shape, decoded
+        self._step = min(math.ceil(max(shape) / _OVERVIEW_SIDE), *shape)
         whole = slice(0, shape[0]), slice(0, shape[1])
-        self._overview = self._binned(whole, min(self._step, *shape))
+        self._overview = self._binned(whole, self._step)
         self.contrast = float(self._overview[0].std(dtype=np.float64))
         self._mean = float(self._overview[0].mean(dtype=np.float64))
 
@@ -59,8 +76,13 @@ class Photograph:
     def cut(self, windows: list[Window], scale: float) -> Parts:
         brightness, trust = np.stack([self._resized(each, scale) for each in windows], axis=1)
         brightness = (brightness - np.float32(self._mean)) * np.float32(_CONTRAST / self.contrast)
+        decoded = (
+            self.decoded.cut(windows, scale) if self.decoded and self.decoded.contrast else None
+        )
         # Resampling spreads a clipped pixel's error to its neighbours.
-        return Parts(brightness, np.clip(2 * trust - 1, 0, 1), self._noise * scale, windows, scale)
+        return Parts(
+            brightness, np.clip(2 * trust - 1, 0, 1), self._noise * scale, windows, scale, decoded
+        )
 
     def busiest(self, psf_side: int) -> Window:
         """A small window with strong edges."""
@@ -99,16 +121,19 @@ class Photograph:
 
     @cached_property
     def _edges(self) -> Array:
-        """The overview's unclipped edges: their strength, and that times their doubled angle."""
+        """Running sums of unclipped edges' strength, and of that times their doubled angle."""
         brightness, trust = self._overview
-        down, across = (ndimage.gaussian_filter(brightness, 1, order) for order in ((1, 0), (0, 1)))
-        slope = (across + 1j * down) * ndimage.minimum_filter(trust, 5)
-        return np.stack([np.abs(slope), slope**2 / (np.abs(slope) + 1e-30)])
+        orders = (1, 0), (0, 1)
+        down, across = (ndimage.gaussian_filter(brightness, 2, each)[::2, ::2] for each in orders)
+        slope = (across + 1j * down) * ndimage.minimum_filter(trust, 9)[::2, ::2]
+        edges = np.stack([np.abs(slope), slope**2 / (np.abs(slope) + 1e-30)]).astype(complex)
+        return np.pad(edges.cumsum(axis=1).cumsum(axis=2), [(0, 0), (1, 0), (1, 0)])
 
     def edge_strength(self, window: Window) -> float:
         """In their weakest direction."""
-        cells = (slice(s.start // self._step, -(-s.stop // self._step)) for s in window)
-        total, aligned = np.abs(self._edges[:, *cells].sum(axis=(1, 2)))
+        rows, columns = ([end // self._step // 2 for end in (s.start, s.stop)] for s in window)
+        corners = self._edges[:, rows][:, :, columns]
+        total, aligned = np.abs(np.diff(np.diff(corners), axis=1).ravel())
         return float(total - aligned)
 
     def _merit(self, window: Window) -> float:
@@ -139,7 +164,11 @@ class Photograph:
         from PIL import Image
 
         step = max(1, int(0.5 / scale))
-        planes = self._binned(window, step)
+        if self._step == 1 or self._step * scale < 0.75:
+            step = self._step
+            planes = self._overview[:, *(slice(s.start // step, s.stop // step) for s in window)]
+        else:
+            planes = self._binned(window, step)
         if scale == 1:
             return planes
         height, width = (max(int(size * step * scale), 1) for size in planes.shape[1:])

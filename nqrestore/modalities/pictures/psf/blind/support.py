@@ -9,6 +9,7 @@ from nqrestore.modalities.pictures.psf.shapes import resampled
 POINT = np.ones((1, 1), np.float32)
 # A detached part with less of the sum than this is noise.
 _LEAST_PART = 0.03
+_MAIN_LEVEL, _MOSTLY = 0.12, 0.8
 # In squared pixels. Fitted on two of Levin's pictures.
 _SCENE_VARIANCE = 0.12
 
@@ -18,16 +19,28 @@ def normalised(psf: Array) -> Array:
     return np.asarray(psf / total, np.float32) if total > 0 else POINT
 
 
-def pruned(psf: Array, fringe: float) -> Array:
+def pruned(psf: Array, cutoff: float) -> Array:
     """Without the faint floor and the specks that noise leaves in a least-squares fit."""
-    # Smoothed, so that the thin stretch of a fast movement holds together.
-    level = ndimage.gaussian_filter(psf, 0.6, mode="constant")
-    labels, count = ndimage.label(level > fringe * level.max(), np.ones((3, 3)))
-    masses = np.bincount(labels.ravel(), psf.ravel(), count + 1)
-    masses[0] = 0
+    labels, masses = _parts(psf, cutoff)
     kept = masses >= min(_LEAST_PART * masses.sum(), masses.max())
     kept[0] = False
     return normalised(psf * kept[labels])
+
+
+def main_part(psf: Array) -> Array | None:
+    """Its heaviest connected part, if much lies apart from that, as the scene's repeats do."""
+    labels, masses = _parts(psf, _MAIN_LEVEL)
+    return framed(psf * (labels == masses.argmax())) if masses.max() < _MOSTLY else None
+
+
+def _parts(psf: Array, cutoff: float) -> tuple[Array, Array]:
+    """The labels of its connected parts above a share of the peak, and each label's sum."""
+    # Smoothed, so that the thin stretch of a fast movement holds together.
+    level = ndimage.gaussian_filter(psf, 0.6, mode="constant")
+    labels, count = ndimage.label(level > cutoff * level.max(), np.ones((3, 3)))
+    masses = np.bincount(labels.ravel(), psf.ravel(), count + 1)
+    masses[0] = 0
+    return labels, masses
 
 
 def framed(psf: Array, margin: int = 0, longest: int | None = None) -> Array:
@@ -67,11 +80,6 @@ def zoomed(psf: Array, factor: float) -> Array:
     axes = [np.arange(-r, r + 1) / factor + n // 2 for r, n in zip(reaches, psf.shape, strict=True)]
     places = np.meshgrid(*axes, indexing="ij")
     return framed(ndimage.map_coordinates(psf, places, order=1, mode="grid-constant"))
-
-
-def smoothed(psf: Array, longest: int) -> Array:
-    """With the gaps closed that noise leaves in a thin path."""
-    return framed(ndimage.gaussian_filter(np.pad(psf, 1), 0.5, mode="constant"), 0, longest)
 
 
 def sharpened(psf: Array, longest: int) -> Array:
