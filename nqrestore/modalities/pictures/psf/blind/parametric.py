@@ -12,27 +12,18 @@ from scipy import fft, ndimage
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.parts import Parts
-from nqrestore.modalities.pictures.psf.blind.support import extent, normalised
+from nqrestore.modalities.pictures.psf.blind.support import normalised
 from nqrestore.modalities.pictures.psf.shapes import disk_psf, motion_psf
 
 _LEAST_RADIUS, _LEAST_LENGTH = 1.2, 2.5
 
 
 def best_disk(gain: Callable[[Array], float], longest: int) -> Array:
-    return _disk_between(gain, _LEAST_RADIUS, max(longest / 3, _LEAST_RADIUS))
-
-
-def disk_like(gain: Callable[[Array], float], psf: Array) -> Array:
-    """The best of about the same size. Under noise, the gain alone favours a smaller one."""
-    radius = max(min(extent(psf)) / 2, _LEAST_RADIUS)
-    return _disk_between(gain, radius / 1.1, radius * 1.25)
-
-
-def _disk_between(gain: Callable[[Array], float], least: float, most: float) -> Array:
     def best(radii: Iterable[float]) -> float:
         return max(radii, key=lambda radius: gain(normalised(disk_psf(radius))))
 
-    radius = best(np.geomspace(least, most, 1 + int(math.log(most / least) / 0.09)))
+    most = max(longest / 3, _LEAST_RADIUS)
+    radius = best(np.geomspace(_LEAST_RADIUS, most, 1 + int(math.log(most / _LEAST_RADIUS) / 0.09)))
     return normalised(disk_psf(best(radius * np.linspace(0.94, 1.06, 9))))
 
 
