@@ -66,7 +66,7 @@ def test_a_blur_of_part_of_the_frame_is_not_forced_on_the_rest():
     scene = photographs.camera()[80:290, 160:370] / 255
     data, truth = blurred(scene, motion_psf(13, 20))
     data[:, :90] = truth[:, :90]
-    with pytest.warns(InputWarning, match="varies too much|no PSF explains"):
+    with pytest.warns(InputWarning, match="varies too much|No PSF explains"):
         result = nqrestore.deblur(exposed(data))
     assert np.std(result.image[:, :80] / 255 - truth[:, :80]) < 0.02
 
