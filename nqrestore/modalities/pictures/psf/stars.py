@@ -184,4 +184,7 @@ def _with_quiet_wings(psf: Array, error: float, distances: Array) -> Array:
     smooth = ndimage.gaussian_filter(psf, 1.0, mode="nearest")
     share = smooth**2 / (smooth**2 + (5 * error) ** 2)
     radius = max(distances[(*np.array(psf.shape[:-1], int) // 2, 0)], _REACH)
-    return np.asarray((share * psf + (1 - share) * smooth) * (distances <= radius))
+    psf, inside = share * psf + (1 - share) * smooth, distances <= radius
+    # Each stamp's level was taken for sky, with some of its wings. No wing is darker than sky.
+    rim = psf[inside & (distances > 0.7 * distances[inside].max())]
+    return np.asarray((psf - min(float(rim.mean()) if rim.size else 0.0, 0.0)) * inside)
