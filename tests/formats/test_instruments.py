@@ -27,7 +27,7 @@ def vendor(real_data):
 
 
 def assert_is(picture, pixels, axes, spacing):
-    np.testing.assert_array_equal(picture.pixels, pixels, strict=True)
+    assert picture.pixels.dtype == pixels.dtype and np.array_equal(picture.pixels, pixels)
     assert (picture.axes, picture.spacing) == (axes, pytest.approx(spacing, rel=1e-4))
 
 

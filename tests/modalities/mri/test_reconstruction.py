@@ -205,6 +205,7 @@ def test_the_published_models_run_on_several_coils(algorithm, regularizer):
     image = lopsided((24, 24))
     kspace = coil_kspace(image) * patterns.regular_mask(image.shape, 3, 4)
     maps = coil_maps(image.shape)
+    algorithm = {"kind": algorithm, "max_iterations": 60}
     result = nqrestore.mri(kspace, maps=maps, regularizer=regularizer, algorithm=algorithm)
     assert error(result.image, image) < 0.5 * error(direct(kspace, maps=maps), image)
 
