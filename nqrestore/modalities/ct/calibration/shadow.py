@@ -11,6 +11,8 @@ from nqrestore.kernels.arrays import Array
 _AIR_SHARE = 0.03
 _ORDER = 4
 _ENOUGH_RAYS = 1 << 17
+# In detectors: how far a scintillator spreads the noise, at most.
+_NOISE_REACH = 3
 
 
 def _some_views(sinogram: Array) -> slice:
@@ -37,6 +39,14 @@ def noise_level(sinogram: Array) -> float:
     air = ~ndimage.maximum_filter1d(Shadow(sinogram).rays, _ORDER + 3)
     behind = roughness_behind_object(sinogram)
     return min(roughness(sinogram, air), behind) if air.mean() > 0.03 else behind
+
+
+def correlated_noise(sinogram: Array) -> float:
+    """The deviation of the noise in the air that neighbours share, and so `roughness` misses."""
+    air = ~ndimage.maximum_filter1d(Shadow(sinogram).rays, _NOISE_REACH * _ORDER + 3)
+    apart = np.s_[:, ::_NOISE_REACH]
+    excess = roughness(sinogram[apart], air[apart]) ** 2 - roughness(sinogram, air) ** 2
+    return math.sqrt(max(excess, 0))
 
 
 def is_noise_free(sinogram: Array) -> bool:

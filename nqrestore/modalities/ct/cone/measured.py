@@ -18,6 +18,7 @@ from nqrestore.modalities.ct.calibration.beam import (
     typical_integral,
 )
 from nqrestore.modalities.ct.calibration.counts import mean_integral, without_hardening
+from nqrestore.modalities.ct.calibration.shadow import correlated_noise
 from nqrestore.modalities.ct.cone.calibration import (
     Unknown,
     calibrated,
@@ -26,7 +27,7 @@ from nqrestore.modalities.ct.cone.calibration import (
 )
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.layout import cone_of
-from nqrestore.modalities.ct.cone.observe import observe_views
+from nqrestore.modalities.ct.cone.observe import as_lines, observe_views
 from nqrestore.modalities.ct.cone.pattern import fixed_pattern
 from nqrestore.modalities.ct.cone.slabs import ConeSlab, SlabPlanner, side_around
 from nqrestore.modalities.ct.cone.survey import Survey
@@ -35,7 +36,9 @@ from nqrestore.modalities.ct.cone.volume import SlabSource
 from nqrestore.modalities.ct.geometry import pixel_at_axis
 from nqrestore.modalities.ct.sinograms import Sinograms, chosen
 from nqrestore.modalities.inputs import Inputs
+from nqrestore.solvers.driver import Monitor, Solution
 from nqrestore.solvers.observation import Observation
+from nqrestore.solvers.recipe import Recipe
 
 
 class ConeSource(SlabSource):
@@ -154,6 +157,19 @@ class ConeSource(SlabSource):
         if self._hardening:
             views = without_hardening(views, self._hardening, self._mean_integral)
         return observe_views(self._operator(slab), views, self.data_unit, weights)
+
+    def solve(
+        self,
+        index: int,
+        observation: Observation,
+        recipe: Recipe,
+        start: Array | None,
+        monitor: Monitor,
+    ) -> Solution:
+        """A flat panel blurs its noise, and the residual is judged against all of it."""
+        shared = correlated_noise(as_lines(observation.data)) * recipe.scale
+        recipe = replace(recipe, sigma=math.hypot(float(recipe.sigma), shared))
+        return super().solve(index, observation, recipe, start, monitor)
 
 
 def _planes_of(settings: RadonSettings, rows: int) -> Array:

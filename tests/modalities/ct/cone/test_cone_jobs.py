@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import nqrestore
 from nqrestore.config.ct import RadonSettings
-from nqrestore.errors import InputError, InputWarning
+from nqrestore.errors import InputError, InputWarning, collected_warnings
 from nqrestore.modalities.budget import INTERPRETER_BYTES
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.views import Views
@@ -70,7 +70,7 @@ def test_other_algorithms_reach_the_same_volume(algorithm):
     given["regularizer"] = {"kind": "tv", "weight": 0.2}
     with pytest.warns(InputWarning, match="dead"):
         close = nqrestore.ct(views, algorithm={"kind": "admm", "tolerance": 1e-5}, **given)
-        found = nqrestore.ct(views, algorithm=algorithm, **given)
+        found = nqrestore.ct(views, algorithm={"kind": algorithm, "max_iterations": 150}, **given)
     assert found.history[-1].energy == pytest.approx(close.history[-1].energy, rel=0.02)
     assert error(found.image, close.image) < 0.04
 
@@ -91,6 +91,17 @@ def test_a_fixed_pattern_leaves_little_speckle_on_the_axis():
         for each, rings in ((views, False), (views + pattern, False), (views + pattern, "auto"))
     )
     assert error(removed, clean) < 0.4 * error(kept, clean)
+
+
+@pytest.mark.parametrize(("center", "is_wrong"), [(31.5, False), (37, True)])
+def test_blurred_noise_is_not_taken_for_a_wrong_model(center, is_wrong):
+    views = views_of(circle(60, 64, 2.5).band(range(30, 34)), 20, noise=0)
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 2, views.shape), (0, 1, 1))
+    job = KNOWN | {"source_distance": 160, "center": center, "weight": 5}
+    job["algorithm"] = {"kind": "filtered-primal-dual", "max_iterations": 20}
+    with collected_warnings() as told:
+        nqrestore.ct(views + noise, values="line-integrals", **job)
+    assert any("does not explain the data" in each for each in told) == is_wrong
 
 
 def test_a_folder_of_counts_lying_on_its_side(command):
