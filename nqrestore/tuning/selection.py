@@ -37,10 +37,16 @@ class Candidate:
     confidence: float = 2.0
     #: And the share, of the noise that that one lets through, which it must save as well.
     margin: float = 0.0
+    #: Take the standard error from where it loses, since chance gives losses as large as gains.
+    #: Gains that are merely uneven, as among a few stars, are then no reason for doubt.
+    one_sided: bool = False
 
     def beats(self, own: Error, rival: Error) -> bool:
         gains = rival.parts - own.parts
         standard_error = float(np.std(gains, ddof=1)) / math.sqrt(gains.size)
+        if self.one_sided:
+            from_losses = math.sqrt(2 * np.sum(np.minimum(gains, 0) ** 2)) / gains.size
+            standard_error = min(standard_error, from_losses)
         needed = self.confidence * standard_error + self.margin * rival.noise
         return bool(gains.mean() > needed + abs(own.sensitivity - rival.sensitivity))
 

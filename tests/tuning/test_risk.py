@@ -10,8 +10,9 @@ from nqrestore.modalities.pictures.observe import observe_blur, observe_plain
 from nqrestore.solvers.algorithm import Parameters
 from nqrestore.solvers.recipe import Recipe
 from nqrestore.solvers.restore import restore
-from nqrestore.tuning.risk import HeldOut, Stein
+from nqrestore.tuning.risk import Error, HeldOut, Stein
 from nqrestore.tuning.search import least_point
+from nqrestore.tuning.selection import Candidate
 
 SIGMA = 0.08
 CLEAN = (data.camera()[None, 80:208, 170:298] / 255).astype(np.float32)
@@ -65,3 +66,14 @@ def test_the_windows_of_a_blurred_sample_are_out_of_each_others_reach():
     rows = "".join("#" if row.any() else " " for row in part.weights[0])
     assert {len(gap) for gap in rows.split("#") if gap} == {6}
     assert not part.periodic
+
+
+def test_a_gain_in_a_few_parts_counts_one_sidedly_but_chance_does_not():
+    def wins(gains, one_sided):
+        return Candidate(None, "", one_sided=one_sided).beats(Error(-gains), Error(0 * gains))
+
+    chance = np.random.default_rng(0).standard_normal((400, 16))
+    sparse = chance[0] + 50 * (np.arange(16) < 3)
+    assert wins(sparse, True)
+    assert not wins(sparse, False)
+    assert np.mean([wins(gains, True) for gains in chance]) < 0.15

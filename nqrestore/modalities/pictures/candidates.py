@@ -80,7 +80,7 @@ def candidates(
         elif observation.blurred and observation.data[0].size < _FEWEST_COMPARED:
             yield patches
         else:
-            yield from (patches, local)
+            yield from (patches, replace(local, one_sided=observation.blurred))
     else:
         yield local
     if flat and (fit := _plausible_fit(observation, flat)):
