@@ -80,10 +80,7 @@ class Blur:
         assert self.psfs is not None
         if self.settings.save_psf:
             self.psfs.check_writable(Path(self.settings.save_psf))
-        if self.settings.linear == "auto":
-            linear = self._fits_linear(self.psfs.each[0], level)
-            self.settings = self.settings.but(linear=linear)
-            self.remarks += ["The blur fits better in linear light."] * linear
+        self._resolve_linear(self.psfs.each[0], level)
 
     def observe(self, pixels: Array, psf: Array, boundary: str) -> Pixels:
         observation = self._as_stored(pixels, psf, boundary)
@@ -146,21 +143,27 @@ class Blur:
         plain = config.algorithm.kind in ("auto", "admm") and config.noise in ("auto", "gaussian")
         return photograph and plain and self._is_free and not (config.simulate or config.segment)
 
+    def _resolve_linear(self, psf: Array, level: float | None) -> bool:
+        """Decided once, since a PSF that is then fitted under one model favours that model."""
+        if self.settings.linear == "auto":
+            linear = self._fits_linear(psf, level)
+            self.settings = self.settings.but(linear=linear)
+            self.remarks += ["The blur fits better in linear light."] * linear
+        return bool(self.settings.linear)
+
     def _fits_linear(self, psf: Array, level: float | None) -> bool:
-        """Whether the blur happened in linear light: as stated, or else by the first image."""
-        if self.settings.linear != "auto":
-            return bool(self.settings.linear)
         if not self._may_be_linear() or psf.size == 1:
             return False
         photograph = photograph_of(self._picture, 0, level)
         if not photograph.contrast > 0:
             return False
         pixels = self._layout.to_image(self._picture.pixels, 0, photograph.busiest(max(psf.shape)))
-        # A mixture of colours follows neither model. Of the three, a JPEG keeps green best.
-        green = pixels[len(pixels) // 2][None]
-        if not np.isfinite(green).any():
+        # A JPEG's hues are coarse. But a mean with a clipped colour in it follows neither model.
+        clipped = level is not None and (pixels >= level).any()
+        grey = pixels[len(pixels) // 2] if clipped else pixels.mean(axis=0)
+        if not np.isfinite(grey).any():
             return False
-        advantage = linear_advantage(self._as_stored(green, psf, "unknown"), self._white)
+        advantage = linear_advantage(self._as_stored(grey[None], psf, "unknown"), self._white)
         return advantage > _LINEAR_MARGINS[self._picture.transfer]
 
     def _estimate(self, level: float | None) -> None:
@@ -177,13 +180,15 @@ class Blur:
             estimate_psf(
                 photograph_of(picture, index, level, self._white if curved else None),
                 self.settings.psf_size,
-                partial(self._fits_linear, level=level),
+                partial(self._resolve_linear, level=level),
             )
             for index in range(self._layout.count)
         ]
         self.psfs = PsfSet.of([each.psf for each in found], _counted(picture), picture)
         for doubt in dict.fromkeys(each.doubt for each in found if each.doubt):
             warn(doubt)
+        if self.found_none and stated == "auto" and len(found) == 1:
+            self.settings, self.remarks = self.settings.but(linear=False), []
         if not self.found_none:
             sides = " x ".join(map(str, self.psfs.each[0].shape))
             self.remarks.insert(0, f"Estimated a PSF of {sides} pixels.")

@@ -1,5 +1,6 @@
 import pickle
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -152,3 +153,11 @@ def test_a_colour_picture_is_plotted_with_its_psf(folder, command, planes):
     Image.fromarray(np.uint8(255 * psf.squeeze() / psf.max())).save("psf.png")
     command("deblur in.png -o a.png --psf psf.png --regularizer tv --plot plot.png")
     assert np.ptp(np.array(Image.open(folder / "plot.png"))) > 0
+
+
+def test_the_handheld_sample_is_restored_in_linear_light():
+    samples = Path(__file__).parents[3] / "sample_data"
+    result = nqrestore.deblur(samples / "coffee_handheld.jpg", regularizer="tv", fast=True)
+    truth = np.array(Image.open(samples / "coffee_sharp.jpg")).mean(axis=2) / 255
+    assert result.config.degradation.linear is True
+    assert aligned_psnr(result.image.mean(axis=2) / 255, truth, 20) > 26

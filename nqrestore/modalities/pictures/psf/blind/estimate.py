@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.judge import Judge
-from nqrestore.modalities.pictures.psf.blind.parts import FEW_CLIPPED, Parts, Photograph
+from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
 from nqrestore.modalities.pictures.psf.blind.search import polished, search
 from nqrestore.modalities.pictures.psf.blind.support import (
     POINT,
@@ -26,6 +26,7 @@ _EVIDENT = 0.03
 _WORST_PLACES, _HARMED = 0.25, -0.1
 # The strength of a place's edges over the strongest, below which it has no say.
 _PLAIN = 0.3
+_FEW_CLIPPED = 0.002
 # Eight sharp pictures' edges were steeper than 0.5, and most blurred ones' 0.22 to 0.4.
 _STEEP = 0.43
 # No place of twenty blurred photographs was as steep as this.
@@ -106,7 +107,7 @@ def _across_frame(photograph: Photograph, psf: Array) -> list[Parts]:
     busy = (window for window in windows if photograph.edge_strength(window) >= least)
     places = [photograph.cut([window], 1) for window in busy]
     # Nor does a place with lamps, which no PSF explains well.
-    return [each for each in places if each.trust.mean() > 1 - FEW_CLIPPED]
+    return [each for each in places if each.trust.mean() > 1 - _FEW_CLIPPED]
 
 
 def _is_harmless(psf: Array, places: list[Judge]) -> bool:

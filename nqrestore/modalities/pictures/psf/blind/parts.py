@@ -14,8 +14,6 @@ from nqrestore.kernels.arrays import Array, Shape
 
 Window: TypeAlias = tuple[slice, slice]
 
-#: With less than this share of its pixels clipped, a part has no lamps to speak of.
-FEW_CLIPPED = 0.002
 # The pixels that one scale's parts hold together, unless the PSF needs more.
 _PIXELS = 330**2
 # A part is at least this many PSFs wide.

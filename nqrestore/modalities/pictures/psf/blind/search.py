@@ -15,7 +15,7 @@ from nqrestore.modalities.pictures.psf.blind.alternation import improved
 from nqrestore.modalities.pictures.psf.blind.judge import Judge
 from nqrestore.modalities.pictures.psf.blind.likelihood import Likelihood
 from nqrestore.modalities.pictures.psf.blind.parametric import best_disk, best_line
-from nqrestore.modalities.pictures.psf.blind.parts import FEW_CLIPPED, Parts, Photograph
+from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
 from nqrestore.modalities.pictures.psf.blind.schedules import (
     NIGHT,
     POLISHING,
@@ -82,19 +82,12 @@ def polished(photograph: Photograph, rough: Array, longest: int, *, linear: bool
     """Fitted to more of the picture and to weaker edges. A disk or a line may do better still."""
     side = max(extent(rough))
     ample, parts = photograph.parts(1, side, _POLISHED_AREA), photograph.parts(1, side)
-
-    def fitted(linear: bool) -> Array:
-        psf = improved(parts, rough, longest, REFINING._replace(linear=linear))
-        return sharpened(improved(ample, psf, longest, POLISHING._replace(linear=linear)), longest)
-
-    fits = [fitted(linear)]
-    if not linear and parts.decoded and parts.trust.mean() < 1 - FEW_CLIPPED:
-        # On the stored values, a lamp's streak passes for a sharp part of the scene.
-        fits.append(fitted(True))
-    busiest = photograph.cut([photograph.busiest(max(*fits[0].shape, longest // 2))], 1)
+    psf = improved(parts, rough, longest, REFINING._replace(linear=linear))
+    psf = improved(ample, psf, longest, POLISHING._replace(linear=linear))
+    busiest = photograph.cut([photograph.busiest(max(*psf.shape, longest // 2))], 1)
     gain, judge = Likelihood(busiest).gain, Judge(photograph, parts)
     shapes = best_disk(gain, longest), best_line(gain, parts, longest)
-    rivals = [(each, 0.0) for each in (*fits, *shapes)]
+    rivals = [(each, 0.0) for each in (sharpened(psf, longest), *shapes)]
     rivals.append((rough, _ROUGH_HANDICAP))
     return centred(max(rivals, key=lambda rival: judge.score(rival[0]) - rival[1])[0])
 
