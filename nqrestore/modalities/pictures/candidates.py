@@ -40,9 +40,9 @@ _FEWEST_COMPARED = 96**2
 # A cartoon's false edges look like real structure, so it must win by this many standard errors,
 # and remove this share of the noise that its rival leaves. Fitted on drawn cartoons.
 _CARTOON_CONFIDENCE, _CARTOON_MARGIN = 2.0, 0.3
-# The contrasts over the noise at which, under blur, that confidence is whole, none and reversed.
+# The contrasts over the noise between which, under blur, that confidence falls and may reverse.
 # Fitted on drawn cartoons and the sample of blurred shapes.
-_CONTRASTS_TO_NOISE = (15, 60, 240)
+_CONTRASTS_TO_NOISE = (15, 60)
 # The weight that a refit of the edges starts from, over its first guess, when nothing is blurred.
 _PLAIN_FACTOR = 0.1
 # What a short solve may leave of a blurred cartoon, over noise. Fitted on drawn cartoons.
@@ -156,6 +156,6 @@ def _cartoon(observation: Pixels, flat: Recipe, fit: Fit) -> Candidate:
         # less can a photograph's shading hide in the noise. So in the clearest, flat regions that
         # leave nothing but noise stand unless they are shown to be worse.
         log_contrast = math.log(contrast_to_noise(observation, flat))
-        shares = 1, 0, -min(NOISE_ALONE / (fit.residual_ratio or 1), 1)
+        shares = 1, -min(NOISE_ALONE / (fit.residual_ratio or 1), 1)
         confidence *= float(np.interp(log_contrast, np.log(_CONTRASTS_TO_NOISE), shares))
     return Candidate(recipe, FLAT, searched, confidence, _CARTOON_MARGIN)
