@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, WrapValidator
 
-from nqrestore.config.degradations import DegradationSettings, IdentitySettings
+from nqrestore.config.degradations import BlurSettings, DegradationSettings, IdentitySettings
+from nqrestore.config.files import LOG, PSF, PSFS, RECORD
 from nqrestore.config.kinds import read_section
 from nqrestore.config.simulation import PHANTOM, Simulation
 from nqrestore.config.sizes import Memory
@@ -177,6 +178,13 @@ class Config(Section):
     @property
     def illustrated(self) -> bool:
         return bool(self.report or self.plot or self.sweep_sheet)
+
+    @property
+    def sidecars(self) -> list[str]:
+        """The suffixes of the files that may go beside the main output."""
+        measured = isinstance(self.degradation, BlurSettings) and self.degradation.measures_psf
+        # The input's axes decide which of the PSF's two files is written.
+        return [RECORD] + [LOG] * self.log + [PSF, PSFS] * measured
 
     @property
     def main_output(self) -> str | None:

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nqrestore.config.degradations import BlurSettings
-from nqrestore.config.files import LOG, PSF, PSFS, RECORD, REGIONS, beside, named_files
+from nqrestore.config.files import LOG, RECORD, REGIONS, beside, named_files
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError
 from nqrestore.formats.atomic import check_replaceable
@@ -24,10 +23,7 @@ def written_paths(config: Config) -> list[Path]:
     if config.labels:
         paths.append(beside(config.labels, REGIONS))
     if main := config.main_output:
-        paths += [beside(main, RECORD), *([beside(main, LOG)] if config.log else [])]
-        if isinstance(config.degradation, BlurSettings) and config.degradation.measures_psf:
-            # Only one of them is written. Which, the input's axes decide.
-            paths += [beside(main, PSF), beside(main, PSFS)]
+        paths += [beside(main, suffix) for suffix in config.sidecars]
     return paths
 
 
