@@ -1,7 +1,8 @@
 """The figures of docs/deblur.md: python -m benchmarks.blind [PART...]
 
-The parts are levin, koehler, sharp, simulated, night, linear, stars, cost and photos. All but
-stars need NQRESTORE_TEST_DATA. `photos` writes a sheet for each photograph to out/blur_photos.
+The parts are levin, koehler, sharp, simulated, long, text, night, linear, stars, cost and photos.
+All but text and stars need NQRESTORE_TEST_DATA. `photos` writes a sheet for each photograph to
+out/blur_photos.
 """
 
 import io
@@ -10,14 +11,25 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from scipy.io import loadmat
+from skimage import data as samples
 
 import nqrestore
-from benchmarks.blur_scenes import aligned_psnr, blurred, exposed, psnr, shake, star_field
+from benchmarks.blur_scenes import (
+    aligned_psnr,
+    blurred,
+    exposed,
+    page,
+    psnr,
+    shake,
+    star_field,
+    swing,
+)
 from benchmarks.common import real_data
 from nqrestore.formats.picture import picture_from_array
 from nqrestore.modalities.pictures.light import decode, encode
@@ -64,7 +76,6 @@ def levin():
 
 
 def koehler():
-    """Scene 2 was held out."""
     for scene in (1, 2):
         truth, rows = read(f"blur_koehler/GroundTruth{scene}.jpg").mean(axis=2) / 255, []
         for kernel in (1, 4, 7, 8):
@@ -95,14 +106,43 @@ def simulated():
         ("disk of radius 5", "BSD68/test056.png", disk_psf(5), 0.005, None),
     ]
     for title, name, psf, noise, quality in cases:
-        data, truth = blurred(read(f"classic/{name}", "L") / 255, psf)
-        data = exposed(data, noise)
-        if quality:
-            Image.fromarray(data).save(file := io.BytesIO(), "JPEG", quality=quality)
-            data = np.array(Image.open(file))
-        images = data, deblur(data).image, deblur(data, psf).image
-        scores = (aligned_psnr(each / 255, truth, 20) for each in images)
-        print("{}: {:.1f} to {:.1f} dB, {:.1f} with the PSF".format(title, *scores), flush=True)
+        simulate(title, read(f"classic/{name}", "L") / 255, psf, noise, quality)
+
+
+def long():
+    """None of these pictures and blurs was used in fitting."""
+    scenes = [
+        read("classic/Classic5/peppers.bmp"),
+        read("noise_camera/unpaired/Audrey_Hepburn.jpg"),
+    ]
+    scenes += [samples.rocket(), samples.immunohistochemistry()]
+    for seed, scene in enumerate(scenes, start=40):
+        length = min(scene.shape[:2]) // 6
+        for title, psf in (("shake", shake(length, seed)), ("swing", swing(length, 67 * seed))):
+            wider = np.pad(scene.mean(axis=2) / 255, len(psf) // 2, "reflect")
+            simulate(f"{title} of {length}", wider, psf)
+
+
+def text():
+    """None of these pages and blurs was used in fitting."""
+    for seed, (size, length) in enumerate(product((14, 20, 30), (15, 30)), start=50):
+        simulate(
+            f"type of {size}, shake of {length}",
+            page((440, 520), size, seed),
+            shake(length, seed),
+            0.01,
+        )
+
+
+def simulate(title, scene, psf, noise=0.005, quality=None):
+    data, truth = blurred(scene, psf)
+    data = exposed(data, noise)
+    if quality:
+        Image.fromarray(data).save(file := io.BytesIO(), "JPEG", quality=quality)
+        data = np.array(Image.open(file))
+    images = data, deblur(data).image, deblur(data, psf).image
+    scores = (aligned_psnr(each / 255, truth, max(20, len(psf) // 2)) for each in images)
+    print("{}: {:.1f} to {:.1f} dB, {:.1f} with the PSF".format(title, *scores), flush=True)
 
 
 def night():
@@ -189,7 +229,7 @@ def photos():
 if __name__ == "__main__":
     warnings.simplefilter("always")
     warnings.showwarning = lambda message, *_: print(f"  warning: {message}")
-    parts = levin, koehler, sharp, simulated, night, linear, stars, cost, photos
+    parts = levin, koehler, sharp, simulated, long, text, night, linear, stars, cost, photos
     for part in parts:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -1,6 +1,7 @@
 """Simulated blurs, night scenes and star fields, and scores that forgive a shift."""
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from scipy import fft, ndimage, signal
 
 
@@ -8,13 +9,34 @@ def shake(length, seed):
     """The PSF of a smooth random path whose longer side is about this long."""
     random = np.random.default_rng(seed)
     speeds = ndimage.gaussian_filter1d(random.standard_normal((2, 2000)), 160, axis=1)
-    path = np.cumsum(speeds + 0.6 * speeds.std() * random.standard_normal((2, 1)), axis=1)
+    return _drawn(
+        np.cumsum(speeds + 0.6 * speeds.std() * random.standard_normal((2, 1)), 1), length
+    )
+
+
+def swing(length, degrees):
+    """The PSF of a third of a circle, with a pause at each end, turned by an angle."""
+    angles = np.radians(degrees + 60 * np.sin(np.linspace(-1.4, 1.4, 2000)))
+    return _drawn(np.array([np.sin(angles), np.cos(angles)]), length)
+
+
+def _drawn(path, length):
     path -= path.mean(axis=1, keepdims=True)
     path *= length / np.ptp(path, axis=1).max()
     reach = int(np.abs(path).max()) + 3
     fine = np.histogram2d(*path, 5 * (2 * reach + 1), [(-reach - 0.5, reach + 0.5)] * 2)[0]
     psf = ndimage.gaussian_filter(fine, 2.0)[2::5, 2::5]
     return psf / psf.sum()
+
+
+def page(shape, size, seed):
+    """Lines of made-up words in type of this size, from 0 to 1."""
+    random, sheet = np.random.default_rng(seed), Image.new("L", shape[::-1], 225)
+    letters = list("eeettaaooiinnsshrdlcumwfgypbvk      ")
+    lines = ["".join(random.choice(letters, 2 * shape[1] // size)) for _ in range(shape[0] // size)]
+    font = ImageFont.load_default(size)
+    ImageDraw.Draw(sheet).text((size, size), "\n".join(lines), 30, font, spacing=size // 2)
+    return np.array(sheet) / 255
 
 
 def blurred(scene, psf):

@@ -62,6 +62,12 @@ deblur = Task(
             "VALUE",
             "Values from this one up are clipped; `none` if none are. [default: detected]",
         ),
+        Setting(
+            "--psf-error",
+            "degradation.psf_error",
+            "SHARE",
+            "How inexact the PSF is, from 0 to about 0.3. More calms ringing. [default: measured]",
+        ),
         _BOUNDARY,
     ],
 ).command()

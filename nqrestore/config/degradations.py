@@ -38,6 +38,8 @@ class BlurSettings(Section):
     linear: bool | Auto = "auto"
     #: Values from this one up are clipped, and count only as lower bounds.
     saturation: float | Literal["auto", "none"] = "auto"
+    #: The data's error from an inexact PSF, over the contrast of the scene under the PSF.
+    psf_error: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"
 
     @property
     def measures_psf(self) -> bool:

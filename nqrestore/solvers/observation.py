@@ -65,6 +65,12 @@ def known_samples(observation: Observation) -> Array:
     return np.broadcast_to(known, observation.data.shape)
 
 
+def exact_samples(observation: Observation) -> Array:
+    """Which data are neither missing nor mere lower bounds."""
+    known = known_samples(observation)
+    return known if observation.censored is None else known & ~observation.censored
+
+
 def scaled(observation: Observation, scale: float, precision: str) -> Observation:
     """The observation as a solver takes it."""
     dtype, weights, sigma = np.dtype(precision), observation.weights, observation.sigma

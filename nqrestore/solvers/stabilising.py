@@ -13,7 +13,7 @@ import numpy as np
 from nqrestore.energy.noise_model import LEADING_OCTAVE, NoiseModel
 from nqrestore.kernels.arrays import Array, mixed
 from nqrestore.operators.base import Identity
-from nqrestore.solvers.observation import Observation, known_samples
+from nqrestore.solvers.observation import Observation, exact_samples, known_samples
 from nqrestore.solvers.recipe import Recipe
 
 Data = TypeVar("Data", bound=Observation)
@@ -138,11 +138,7 @@ class Stabilised(Generic[Data]):
 
     def _with_all_light(self, image: Array) -> Array:
         given = self._given
-        counted = (
-            known_samples(given)
-            if given.censored is None
-            else known_samples(given) & ~given.censored
-        )
+        counted = exact_samples(given)
         predicted = np.sum(given.operator.forward(image), dtype=np.float64, where=counted)
         measured = np.sum(given.data, dtype=np.float64, where=counted)
         return image * float(measured / predicted) if predicted > 0 else image

@@ -96,7 +96,9 @@ def with_patches(observation: Pixels, recipe: Recipe) -> Recipe:
     threshold = _DENOISING if seen else _DEBLURRING if observation.blurred else _FILLING
     noise, tv_share = recipe.spectrum or NoiseModel(), 0.0
     if observation.blurred and len(recipe.terms) == 1:
-        tv_share = _TV_SHARE * max(1 - noise.finest_level / noise.leading_level, 0)
+        tv_share = _TV_SHARE * max(
+            1 - noise.finest_level / noise.leading_level, observation.mismatch.share
+        )
     level = noise_for_patches(recipe)
     return nonlocal_recipe(observation, recipe, level, threshold, tv_share, _SCALES)
 

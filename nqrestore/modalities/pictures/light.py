@@ -11,10 +11,9 @@ import numpy as np
 from nqrestore.kernels.arrays import Array
 from nqrestore.kernels.statistics import thinned
 from nqrestore.modalities.pictures.observe import Pixels
-from nqrestore.modalities.pictures.sketch import sketch
+from nqrestore.modalities.pictures.sketch import noise_for_sketch, sketch
 from nqrestore.operators.differences import Gradient
-from nqrestore.solvers.observation import known_samples
-from nqrestore.tuning.noise.patches import estimate_sigma
+from nqrestore.solvers.observation import exact_samples, known_samples
 
 # The sRGB curve (IEC 61966-2-1), continued beyond black and white.
 _KNEE, _TOE, _OFFSET, _GAMMA = 0.04045, 12.92, 0.055, 2.4
@@ -22,7 +21,7 @@ _KNEE, _TOE, _OFFSET, _GAMMA = 0.04045, 12.92, 0.055, 2.4
 _RIPPLE = 4
 # Less than this share of the pixels does no harm that is worth a slower solve.
 _LEAST_CLIPPED = 1e-4
-_LEAST_NOISE, _TV_WEIGHT, _ITERATIONS = 0.004, 16.0, 40
+_TV_WEIGHT, _ITERATIONS = 16.0, 40
 # Darker pixels count no more than this one, since their noise is the sensor's.
 _DARKEST_SLOPE = 0.2
 
@@ -97,7 +96,7 @@ def linear_advantage(observation: Pixels, white: float) -> float:
         bounds=(0.0, np.inf),
     )
     light = _solve_in_light(observation, data, weight)
-    counted = known if observation.censored is None else known * ~observation.censored
+    counted = exact_samples(observation)
 
     def energy(image: Array, predicted: Array) -> float:
         slopes = np.linalg.norm(Gradient(image.shape).forward(np.minimum(image, 1)), axis=0)
@@ -108,11 +107,7 @@ def linear_advantage(observation: Pixels, white: float) -> float:
 
 
 def _tv_weight(observation: Pixels, data: Array) -> float:
-    known = known_samples(observation)
-    if observation.censored is not None:
-        known = known & ~observation.censored
-    noise = estimate_sigma(data, None if known.all() else known, 2000)
-    return _TV_WEIGHT * max(noise, _LEAST_NOISE) ** 2
+    return _TV_WEIGHT * noise_for_sketch(observation, data) ** 2
 
 
 def _solve_in_light(observation: Pixels, data: Array, weight: float) -> Array:

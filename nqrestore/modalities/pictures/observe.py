@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from nqrestore.operators.sampling import BlockMean, Subsample
 from nqrestore.solvers.observation import Observation
 
 
+class Mismatch(NamedTuple):
+    """What an observation's weights allow for an inexact PSF."""
+
+    #: Of the data's whole variance.
+    share: float = 0.0
+    #: That of a sample of full weight, in the input's units.
+    noise: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pixels(Observation):
     """An observation whose data is a picture, so that any part of it can be restored alone."""
@@ -24,6 +34,7 @@ class Pixels(Observation):
     window: Callable[[Array], "Pixels"]
     #: One channel of a pixel would give away the others.
     joint_axes: Shape = (0,)
+    mismatch: Mismatch = field(default_factory=Mismatch)
 
     @property
     def blurred(self) -> bool:

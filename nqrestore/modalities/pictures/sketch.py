@@ -9,7 +9,18 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.operators.base import Operator
 from nqrestore.operators.differences import Gradient
 from nqrestore.solvers.admm import graduated
+from nqrestore.solvers.observation import Observation, exact_samples
 from nqrestore.solvers.registry import AdmmParameters
+from nqrestore.tuning.noise.patches import estimate_sigma
+
+# One level in 255. Cameras and compression smooth the finest grain, which then says too little.
+_LEAST_NOISE = 0.004
+
+
+def noise_for_sketch(observation: Observation, data: Array) -> float:
+    """`data` is the observation's, scaled to span about 1."""
+    known = exact_samples(observation)
+    return max(estimate_sigma(data, None if known.all() else known, 2000), _LEAST_NOISE)
 
 
 def sketch(

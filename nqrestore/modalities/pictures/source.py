@@ -92,7 +92,7 @@ class PictureSource(Source):
         if blur.found_none and config.regularizer == AutoTerm() and not config.segment:
             self.config = config.but(regularizer=TvTerm(weight=0.0))
         self._plan()
-        self.remark = " ".join(filter(None, [*blur.remarks, self.remark]))
+        self.remark = " ".join(filter(None, [*blur.remarks(), self.remark]))
 
     def recorded(self, config: Config) -> Config:
         return self._blur.recorded(config) if self._blur else config
@@ -123,7 +123,7 @@ class PictureSource(Source):
         observation = self._observation(pixels, frame)
         spacing = tuple(self.template.spacing.get(axis, 0.0) for axis in self._layout.spatial)
         observation = replace(observation, spacing=spacing) if min(spacing) > 0 else observation
-        if self._blur and self._blur.settings.linear:
+        if self._blur and (self._blur.settings.linear or self._blur.settings.psf_error):
             # That took a solve, and tuning, solving and the report each ask for the piece.
             self._last = index, observation
         return observation

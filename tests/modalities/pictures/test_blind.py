@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +11,12 @@ from scipy import ndimage, signal
 from skimage import data as photographs
 
 import nqrestore
-from benchmarks.blur_scenes import aligned_psnr, blurred, exposed, shake
+from benchmarks.blur_scenes import aligned_psnr, blurred, exposed, shake, swing
 from nqrestore.batch.tasks import spread_pieces
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError, InputWarning
 from nqrestore.modalities.pictures.psf.blind import estimate
+from nqrestore.modalities.pictures.psf.blind.mirrors import mirrors
 from nqrestore.modalities.pictures.psf.blind.parts import Photograph
 from nqrestore.modalities.pictures.psf.shapes import disk_psf, motion_psf
 from nqrestore.pipeline.job import run_job
@@ -53,6 +55,28 @@ def test_the_blur_is_found(scene, psf):
     assert result.psf.min() >= 0
     assert result.psf.sum() == pytest.approx(1)
     assert aligned_psnr(result.image / 255, truth, 10) > aligned_psnr(data, truth, 10) + 3
+
+
+def test_a_path_is_found_among_the_mirrors_of_its_autocorrelation():
+    path = swing(15, 20)
+    # With a long pause at one end, the autocorrelation is mostly a spike and two copies.
+    paused = path.copy()
+    paused[np.unravel_index(path.argmax(), path.shape)] += 1
+    trap = signal.correlate(paused, paused, method="direct").astype(np.float32)
+    assert likeness(trap, path) < 0.7
+    assert max(likeness(each, path) for each in mirrors(trap / trap.sum())) > 0.85
+
+
+def test_a_long_swing_is_found():
+    psf = swing(45, 250)
+    data, _ = blurred(photographs.coffee()[:, 100:500, 1] / 255, psf)
+    assert likeness(nqrestore.deblur(exposed(data), algorithm="direct").psf, psf) > 0.9
+
+
+def test_heavy_noise_does_not_pass_for_sharpness():
+    data = exposed(blurred(SCENE, shake(15, 4))[0], 0.08)
+    with warnings.catch_warnings(action="ignore"):
+        assert "is sharp" not in nqrestore.deblur(data, **TV).reason
 
 
 def test_a_sharp_picture_comes_back_as_it_was():

@@ -38,6 +38,7 @@ _MOST_HOLE_EDGES = 0.05
 # A PSF's error in the finest octave over what the stopband shows there, and the most that it grows
 # over two octaves. Fitted on two of Levin's scenes.
 _ALLOWANCE, _MOST_GROWTH = 1.4, 1.7
+_COARSENESS = np.minimum(np.arange(OCTAVES) / LEADING_OCTAVE, 1)
 
 
 class MeasuredNoise(NamedTuple):
@@ -98,6 +99,9 @@ def measure_noise(
         planes = _apart(observation, mixed(channels, data), known)
         pairs = zip(planes, grain, strict=True)
         levels = np.array([_with_psf_error(part, level, uneven) for part, level in pairs])
+        # So far as the weights allow for the PSF's error, the levels must not count it again.
+        allowed, noise = observation.mismatch
+        levels = (1 - allowed) * levels + allowed * noise / scale * _MOST_GROWTH**_COARSENESS
         # The stopband holds the compression's error too, so the two do not add.
         levels = np.maximum(levels, np.hypot(grain, rounding)[:, None])
         sensor = float(np.mean(grain**2))
@@ -176,7 +180,7 @@ def _with_psf_error(part: Pixels, grain: float, uneven: float) -> Array:
     reach = float(np.clip(1 - octave / LEADING_OCTAVE, 0, 1))
     finest = math.hypot(grain, _ALLOWANCE**reach * excess)
     growth = min(finest / grain, _MOST_GROWTH) ** reach if grain else 1.0
-    return np.asarray(finest * growth ** np.minimum(np.arange(OCTAVES) / LEADING_OCTAVE, 1))
+    return np.asarray(finest * growth**_COARSENESS)
 
 
 def _described(

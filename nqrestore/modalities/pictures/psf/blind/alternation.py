@@ -23,7 +23,10 @@ _GROWTH, _LAST_PENALTY = 2.5, 2.0
 # The weight of the squared gradients in the image that the splitting starts from.
 _FIRST_SMOOTHING = 0.05
 # The least weight of an edge, for each unit of the noise's variance.
-_NOISE_WEIGHT = 2.0
+_NOISE_WEIGHT = 4.0
+# The penalty on the PSF's squared gradient, where noise makes all of the picture's. Without it a
+# long PSF breaks into specks that fit the noise. Fitted on eleven simulated shakes.
+_STIFFNESS = 0.3
 # Damped steps keep the order of the sweep from showing in the PSF.
 _SWEEPS, _DAMPING = 10, 0.6
 # The pixels by which a PSF can grow on each side in a round.
@@ -90,6 +93,7 @@ class _Frame:
         sides = np.array(parts.brightness.shape[1:])
         self._waves = FourierBasis(fast_shape(tuple((sides + psf_shape + 6).tolist())))
         self._roughness = roughness_of(self._waves)
+        self._stiffness = _STIFFNESS * parts.noise_share**2 * self._roughness
         extras = (self._waves.shape - sides).tolist()
         pads = [(0, 0), *((extra // 2, extra - extra // 2) for extra in extras)]
         self._data, self._trust = np.pad(parts.brightness, pads, "edge"), np.pad(parts.trust, pads)
@@ -173,6 +177,8 @@ class _Frame:
         weighted = waves.analyse(edges * np.sqrt(reached))
         curvature = (weighted.real**2 + weighted.imag**2).sum(axis=(0, 1))
         pull = (spectra.conj() * waves.analyse(misfit * weights)).sum(axis=(0, 1))
+        stiffness = self._stiffness * curvature.mean()
+        curvature, pull = curvature + stiffness, pull - stiffness * transfer
         lags = self._lags(curvature, tuple(2 * size - 1 for size in psf.shape))
         if not (peak := float(lags.max())) > 0:
             return psf

@@ -1,19 +1,24 @@
 """A photograph's PSF, with a verdict on whether it can be trusted."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from nqrestore.kernels.arrays import Array
-from nqrestore.modalities.pictures.psf.blind.judge import Judge
+from nqrestore.kernels.compiled import set_threads, threads
+from nqrestore.modalities.pictures.psf.blind.judge import LEAST_SIDE, Judge
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
-from nqrestore.modalities.pictures.psf.blind.search import polished, search
+from nqrestore.modalities.pictures.psf.blind.polishing import polished
+from nqrestore.modalities.pictures.psf.blind.search import search
 from nqrestore.modalities.pictures.psf.blind.support import (
+    DIFFERENT,
     POINT,
     centred,
     extent,
+    likeness,
     scaled,
 )
 
@@ -29,6 +34,8 @@ _PLAIN = 0.3
 _FEW_CLIPPED = 0.002
 # Eight sharp pictures' edges were steeper than 0.5, and most blurred ones' 0.22 to 0.4.
 _STEEP = 0.43
+# One in a thousand steps between pixels of pure noise is larger than this many sigmas.
+_NOISE_RISE = 4.65
 # No place of twenty blurred photographs was as steep as this.
 _SHARP_PLACE = 0.5
 # A PSF this short, in a picture that steep, is the softness that any sharp photograph has.
@@ -54,27 +61,45 @@ def estimate_psf(
             "The picture is too small or too plain to show its blur. Give the PSF with --psf.",
         )
     longest = _longest(photograph, size)
-    rough = search(photograph, longest)
-    psf = polished(photograph, rough, longest, linear=is_linear(rough))
+    with ThreadPoolExecutor(threads(), initializer=set_threads, initargs=(1,)) as pool:
+        rough = search(photograph, longest, pool)
+        psf = polished(photograph, rough, longest, pool, linear=is_linear(rough.psf))
+        estimate = _checked(photograph, psf, pool)
+    trusted = (rough.is_confirmed or rough.is_text) and likeness(rough.psf, psf) > DIFFERENT
+    if trusted or estimate.doubt or estimate.psf is POINT:
+        return estimate
+    return Estimate(
+        psf,
+        "The estimates of the blur disagree, so the best of them is applied gently. "
+        "Check the result; if it rings, crop to a part with strong edges, or give --psf-size.",
+    )
+
+
+def _checked(photograph: Photograph, psf: Array, pool: Executor) -> Estimate:
     parts = photograph.parts(1, max(extent(psf)))
     if max(extent(psf)) <= _OWN_SOFTNESS and _steepness(parts) > _STEEP:
         return Estimate(POINT)
-    if max(Judge(photograph, parts, 2).gains(psf)) < _EVIDENT:
+    gains = Judge(photograph, parts, 2).gains(psf)
+    if max(gains) < _EVIDENT:
         doubt = (
             "No PSF explains the picture better than none, so it is left "
             "as it is. Crop to a part with strong edges, or give --psf or --psf-size."
         )
         return Estimate(POINT, doubt)
-    return _checked_across_frame(photograph, psf)
+    # Each place must be wide enough to be judged at the scale where the whole showed its blur.
+    first = next(halving for halving, gain in enumerate(gains) if gain >= _EVIDENT)
+    return _checked_across_frame(photograph, psf, (LEAST_SIDE + 1) * 2 ** max(first, 1), pool)
 
 
-def _checked_across_frame(photograph: Photograph, psf: Array) -> Estimate:
-    parts = _across_frame(photograph, psf)
+def _checked_across_frame(
+    photograph: Photograph, psf: Array, least_side: int, pool: Executor
+) -> Estimate:
+    parts = _across_frame(photograph, max(4 * max(extent(psf)), least_side))
     if len(parts) < 2:
         return Estimate(psf)
     places = [Judge(photograph, each, 2) for each in parts]
-    steepest = np.quantile([_steepness(each) for each in parts], 1 - _WORST_PLACES)
-    worst = np.quantile([max(place.gains(psf)) for place in places], _WORST_PLACES)
+    steepest = np.quantile(list(pool.map(_steepness, parts)), 1 - _WORST_PLACES)
+    worst = np.quantile(list(pool.map(lambda place: max(place.gains(psf)), places)), _WORST_PLACES)
     if steepest > _SHARP_PLACE and max(extent(psf)) > _OWN_SOFTNESS:
         psf = POINT
     elif worst < _HARMED:
@@ -99,8 +124,8 @@ def _longest(photograph: Photograph, size: int | None) -> int:
     return min(size, shortest // 2) if size else min(_LONGEST, shortest // 4)
 
 
-def _across_frame(photograph: Photograph, psf: Array) -> list[Parts]:
-    side = max(min(min(photograph.shape) // 3, 256), 4 * max(extent(psf)), 96)
+def _across_frame(photograph: Photograph, least_side: int) -> list[Parts]:
+    side = max(min(min(photograph.shape) // 3, 256), least_side)
     windows = photograph.grid(tuple(min(side, size) for size in photograph.shape), 3)
     # A plain sky says nothing either way.
     least = _PLAIN * max(map(photograph.edge_strength, windows))
@@ -124,6 +149,7 @@ def _steepness(parts: Parts) -> float:
             unclipped * np.abs(images - np.roll(images, (lag * down, lag * across), (1, 2)))
             for lag in (1, 6)
         )
-        near, far = (np.quantile(each[:, 8:-8, 8:-8], 0.999) for each in rises)
-        shares.append(float(near / max(far, 1e-9)))
+        squares = np.square([np.quantile(each[:, 8:-8, 8:-8], 0.999) for each in rises])
+        near, far = np.maximum(squares - (_NOISE_RISE * parts.noise) ** 2, [0, 1e-18])
+        shares.append(float(np.sqrt(near / far)))
     return min(shares)

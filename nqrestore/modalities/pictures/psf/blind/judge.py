@@ -11,14 +11,17 @@ from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.evidence import evidence_for
 from nqrestore.modalities.pictures.psf.blind.likelihood import Likelihood
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
-from nqrestore.modalities.pictures.psf.blind.support import centred, scaled
+from nqrestore.modalities.pictures.psf.blind.support import centred, scaled, unevenness
 
-# Below this side, a part says too little.
-_LEAST_SIDE = 45
+#: Up to this side, a part says too little.
+LEAST_SIDE = 45
 # No PSF is exact, so no picture is held to less noise than this.
 _LEAST_NOISE = 0.018
 # Fitted to the order of 574 right and wrong estimates for 35 pictures.
 _SHARPNESS_SHARE, _SPARSITY_SHARE = 0.4, 0.24
+# The evidence favours a PSF that has taken in some of the scene, as the gradients' likelihood does
+# not. Its share was fitted to the order of the estimates for 86 pictures.
+_GAIN_SHARE, _UNEVENNESS_SHARE = 0.4, 0.18
 
 
 class Judge:
@@ -26,13 +29,15 @@ class Judge:
 
     def __init__(self, photograph: Photograph, parts: Parts, halvings: int = 1) -> None:
         side = min(parts.brightness.shape[1:])
-        self._factors = [0.5**n for n in range(halvings + 1) if not n or side / 2**n > _LEAST_SIDE]
+        self._factors = [0.5**n for n in range(halvings + 1) if not n or side / 2**n > LEAST_SIDE]
         coarser = (photograph.cut(parts.windows, parts.scale * each) for each in self._factors[1:])
         self._parts, self._scale = [parts, *coarser], parts.scale
 
     def score(self, psf: Array) -> float:
-        total = 0.0
-        for parts, linear, each in zip(self._parts, self._in_light, self._scaled(psf), strict=True):
+        psfs = self._scaled(psf)
+        total = _GAIN_SHARE * self._gain(0, psfs[0])
+        total -= _UNEVENNESS_SHARE * self._scale * len(psfs) * unevenness(psf)
+        for parts, linear, each in zip(self._parts, self._in_light, psfs, strict=True):
             evidence = evidence_for(each, parts, max(parts.noise, _LEAST_NOISE))
             sparsity = _SHARPNESS_SHARE * linear.sharpness(each)
             sparsity -= _SPARSITY_SHARE * evidence.log_gradient
@@ -41,8 +46,10 @@ class Judge:
 
     def gains(self, psf: Array) -> list[float]:
         """The log-likelihood over that of no blur, at each scale, as stored or in linear light."""
-        triples = zip(self._stored, self._in_light, self._scaled(psf), strict=True)
-        return [max(stored.gain(each), linear.gain(each)) for stored, linear, each in triples]
+        return [self._gain(halving, each) for halving, each in enumerate(self._scaled(psf))]
+
+    def _gain(self, halving: int, psf: Array) -> float:
+        return max(self._stored[halving].gain(psf), self._in_light[halving].gain(psf))
 
     def _scaled(self, psf: Array) -> list[Array]:
         return [centred(psf), *(centred(scaled(psf, factor)) for factor in self._factors[1:])]

@@ -15,7 +15,7 @@ from nqrestore.kernels.arrays import Array, Shape
 Window: TypeAlias = tuple[slice, slice]
 
 # The pixels that one scale's parts hold together, unless the PSF needs more.
-_PIXELS = 330**2
+_PIXELS = 280**2
 # A part is at least this many PSFs wide.
 _PSFS_ACROSS = 7
 _OVERVIEW_SIDE, _SMALL_SIDE = 1024, 192
@@ -50,6 +50,11 @@ class Parts:
             np.diff(self.brightness, axis=1)[..., 1:] ** 2 + np.diff(self.brightness)[:, 1:] ** 2
         )
         return float(np.average(squares, weights=self.trust[:, 1:, 1:] + 1e-6))
+
+    @property
+    def noise_share(self) -> float:
+        """Of the roughness."""
+        return 4 * self.noise**2 / max(self.roughness, 4 * self.noise**2)
 
 
 class Photograph:

@@ -1,7 +1,7 @@
 """The ways in which a PSF is estimated. No one of them succeeds on every kind of scene.
 
-Their numbers were fitted on two of Levin's scenes, one of Köhler's, ten photographs without a
-truth, and about thirty simulated blurs.
+Their numbers were fitted on two of Levin's scenes, two of Köhler's, ten photographs without a
+truth, and about fifty simulated blurs, ten of them of text.
 """
 
 from typing import NamedTuple
@@ -29,20 +29,28 @@ class Schedule(NamedTuple):
     extrapolation: float = 0.5
     #: Whether it works in linear light, where the values may be sRGB.
     linear: bool = False
-    #: Taken from its score at full scale, if it tends to take the scene's softness for blur.
+    #: Taken from its score at full scale, where the judge is too easily won by it.
     handicap: float = 0.0
+
+    def in_light_of(self, other: "Schedule") -> "Schedule":
+        """This one, on the values that the other works on."""
+        return self._replace(linear=other.linear)
 
 
 #: Few and strong edges, which keeps a long blur from being taken for the scene.
 STRONG_EDGES = Schedule(prefers_steps=True)
 TEXTURE = Schedule(outlier=1.0)
 NIGHT = Schedule(clearance=5, outlier=1.0, linear=True)
-TEXT = Schedule((0.2, 0.1), edges=0.2, background=0.005, ridge=0.01, handicap=0.2)
+#: A page repeats itself, and without a high cutoff its letters and lines enter the PSF.
+TEXT = Schedule((0.2, 0.1), edges=0.3, background=0.02, ridge=0.01, cutoff=0.15, handicap=0.2)
 #: Those that search on their own.
 SEARCHING = STRONG_EDGES, TEXTURE, NIGHT, TEXT
 
+#: For the mirror images of the best estimate.
+MIRRORED = TEXTURE._replace(ridge=0.1, handicap=0.4)
 #: For the best estimate so far. The better the PSF, the fewer of the weak edges are its ringing.
 REFINING = Schedule(
     (1.0, 0.4), 5, 0.08, clearance=5, outlier=1.0, ridge=0.005, sparsity=0.005, extrapolation=0.3
 )
 POLISHING = REFINING._replace(weights=(0.4, 0.3), edges=0.15, sparsity=0.002, cutoff=0.03)
+POLISHING_TEXT = TEXT._replace(weights=(0.1, 0.05), cutoff=0.07)

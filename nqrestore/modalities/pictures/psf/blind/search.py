@@ -2,48 +2,58 @@
 
 The alternation has many local minima, and which one it reaches depends on its schedule and on the
 scale at which it starts. So each schedule carries its own estimate from scale to scale, and starts
-afresh when that has gone astray. At every scale the judge picks a leader to refine further.
+afresh when that has gone astray. At every scale the judge picks a leader, which is refined and
+mirrored into further starts, until it holds its shape and the lead.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 from nqrestore.kernels.arrays import Array
-from nqrestore.kernels.compiled import set_threads, threads
 from nqrestore.modalities.pictures.psf.blind.alternation import improved
 from nqrestore.modalities.pictures.psf.blind.judge import Judge
-from nqrestore.modalities.pictures.psf.blind.likelihood import Likelihood
-from nqrestore.modalities.pictures.psf.blind.parametric import best_disk, best_line
+from nqrestore.modalities.pictures.psf.blind.mirrors import mirrors
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
 from nqrestore.modalities.pictures.psf.blind.schedules import (
+    MIRRORED,
     NIGHT,
-    POLISHING,
     REFINING,
     SEARCHING,
+    TEXT,
     Schedule,
 )
 from nqrestore.modalities.pictures.psf.blind.streaks import streaks
 from nqrestore.modalities.pictures.psf.blind.support import (
+    DIFFERENT,
     POINT,
+    SAME,
+    area,
     centred,
     extent,
     framed,
+    likeness,
     main_part,
-    sharpened,
     zoomed,
 )
 
 _STEP = math.sqrt(2)
 # At the coarsest scale, the longest PSF and the picture's shorter side span at least this.
 _COARSEST_PSF, _COARSEST_PICTURE = 7, 40
-# A PSF this long that leads in parts this wide has won. Finer scales would see mostly its error.
-_DECIDED_PSF, _DECIDED_PARTS = 24, 200
 # The scales that an estimate is given before it may be dropped for coming last.
 _PATIENCE = 3
-_POLISHED_AREA = 2.5
-# Polishing can ruin a PSF among lamps. But a rough one is too wide, which the judge favours.
-_ROUGH_HANDICAP = 0.3
+# The rest were fitted with the schedules. A PSF of a smaller area has no shape to mirror.
+_SHAPED = 9
+# In parts this wide, a leader that holds its shape has won if it is this long, or if it is that
+# long and this many schedules have found it.
+_WIDE_PARTS, _LONG, _LONG_IF_AGREED, _AGREEING = 200, 24, 10, 3
+
+
+class Rough(NamedTuple):
+    psf: Array
+    is_text: bool
+    #: Whether it held its lead, or another start reached it too.
+    is_confirmed: bool
 
 
 class _Candidate(NamedTuple):
@@ -55,56 +65,52 @@ class _Candidate(NamedTuple):
     score: float = 0.0
 
 
-def search(photograph: Photograph, longest: int) -> Array:
-    """The most probable PSF that is no longer than this, still rough."""
+def search(photograph: Photograph, longest: int, pool: Executor) -> Rough:
+    """The most probable PSF that is no longer than this."""
     room = min(longest / _COARSEST_PSF, min(photograph.shape) / _COARSEST_PICTURE)
-    starts, leader = [_Candidate(POINT, each) for each in SEARCHING], POINT
-    decided = False
+    ranked = starts = [_Candidate(POINT, each) for each in SEARCHING]
+    has_won = agreed = False
     for level in range(max(int(math.log(room, _STEP)), 0), -1, -1):
         scale = _STEP**-level
         most = min(int(longest * scale) + 2, longest)
-        parts = photograph.parts(scale, round(_STEP * max(extent(leader))))
-        starts = [each._replace(psf=_finer(each.psf, most)) for each in starts]
+        before = _finer(ranked[0].psf, most)
+        parts = photograph.parts(scale, max(extent(before)))
+        # Finer scales would tell the judge little more, and show it mostly a long PSF's error.
+        if has_won and (agreed or max(extent(before)) > 2 * _LONG):
+            schedule = ranked[0].schedule
+            schedule = TEXT if schedule == TEXT else REFINING.in_light_of(schedule)
+            ranked = [_Candidate(improved(parts, before, most, schedule), schedule)]
+            continue
         judge = Judge(photograph, parts)
-        if not decided and level and parts.trust.min() < 0.5 and (marks := streaks(parts, most)):
+        starts = [each._replace(psf=_finer(each.psf, most)) for each in starts]
+        if not has_won and level and parts.trust.min() < 0.5 and (marks := streaks(parts, most)):
             starts.append(_Candidate(max(marks, key=lambda psf: sum(judge.gains(psf))), NIGHT))
-        ranked = _advanced(starts, parts, most, judge)
-        leader, refining = ranked[0].psf, REFINING._replace(linear=ranked[0].schedule.linear)
-        wide = min(parts.brightness.shape[1:]) >= _DECIDED_PARTS
-        decided = decided or (wide and max(extent(leader)) >= _DECIDED_PSF)
-        starts = [_Candidate(leader, refining), *_survivors(ranked)[: 1 if decided else None]]
-        if (main := main_part(leader)) is not None:
-            starts.append(_Candidate(main, refining))
-    return centred(leader)
+        ranked = _advanced(starts, parts, most, judge, pool)
 
-
-def polished(photograph: Photograph, rough: Array, longest: int, *, linear: bool) -> Array:
-    """Fitted to more of the picture and to weaker edges. A disk or a line may do better still."""
-    side = max(extent(rough))
-    ample, parts = photograph.parts(1, side, _POLISHED_AREA), photograph.parts(1, side)
-    psf = improved(parts, rough, longest, REFINING._replace(linear=linear))
-    psf = improved(ample, psf, longest, POLISHING._replace(linear=linear))
-    busiest = photograph.cut([photograph.busiest(max(*psf.shape, longest // 2))], 1)
-    gain, judge = Likelihood(busiest).gain, Judge(photograph, parts)
-    shapes = best_disk(gain, longest), best_line(gain, parts, longest)
-    rivals = [(each, 0.0) for each in (sharpened(psf, longest), *shapes)]
-    rivals.append((rough, _ROUGH_HANDICAP))
-    return centred(max(rivals, key=lambda rival: judge.score(rival[0]) - rival[1])[0])
+        leader, rivals = ranked[0].psf, _survivors(ranked)
+        wide = min(parts.brightness.shape[1:]) >= _WIDE_PARTS
+        agreed = wide and sum(likeness(each.psf, leader) > SAME for each in rivals) >= _AGREEING
+        long = max(extent(leader)) >= (_LONG_IF_AGREED if agreed else _LONG)
+        has_won = wide and (long or has_won) and likeness(before, leader) > SAME
+        starts = _refined(ranked) + rivals[: 1 if has_won else None]
+        starts += [] if has_won or agreed else _mirrored(ranked)
+    leader, schedule, *_ = ranked[0]
+    seconded = any(likeness(each.psf, leader) > SAME for each in ranked[1:])
+    return Rough(centred(leader), schedule == TEXT, has_won or seconded)
 
 
 def _advanced(
-    starts: list[_Candidate], parts: Parts, longest: int, judge: Judge
+    starts: list[_Candidate], parts: Parts, longest: int, judge: Judge, pool: Executor
 ) -> list[_Candidate]:
     """The candidates after one more scale, best first."""
-    unblurred = judge.score(POINT)
+    unblurred = pool.submit(judge.score, POINT)
 
     def advance(start: _Candidate) -> _Candidate:
         psf = improved(parts, start.psf, longest, start.schedule)
-        score = judge.score(psf) - unblurred - start.schedule.handicap * parts.scale
+        score = judge.score(psf) - unblurred.result() - start.schedule.handicap * parts.scale
         return _Candidate(psf, start.schedule, start.age + 1, score)
 
-    with ThreadPoolExecutor(threads(), initializer=set_threads, initargs=(1,)) as pool:
-        return sorted(pool.map(advance, starts), key=lambda each: -each.score)
+    return sorted(pool.map(advance, starts), key=lambda each: -each.score)
 
 
 def _survivors(ranked: list[_Candidate]) -> list[_Candidate]:
@@ -120,6 +126,27 @@ def _survivors(ranked: list[_Candidate]) -> list[_Candidate]:
         else each
         for each in best.values()
     ]
+
+
+def _best_of_scene(ranked: list[_Candidate]) -> _Candidate:
+    """Under any other schedule, a page's PSF would take in its letters."""
+    return next(each for each in ranked if each.schedule != TEXT)
+
+
+def _refined(ranked: list[_Candidate]) -> list[_Candidate]:
+    psf, schedule, *_ = _best_of_scene(ranked)
+    starts = (each for each in (psf, main_part(psf)) if each is not None)
+    return [_Candidate(each, REFINING.in_light_of(schedule)) for each in starts]
+
+
+def _mirrored(ranked: list[_Candidate]) -> list[_Candidate]:
+    """New mirror images, and the best of the last ones, which may need another scale."""
+    psf, schedule, *_ = _best_of_scene(ranked)
+    if area(psf) < _SHAPED:
+        return []
+    last = (each for each in ranked if each.schedule.in_light_of(MIRRORED) == MIRRORED)
+    kept = [each for each in last if likeness(each.psf, psf) < DIFFERENT][:1]
+    return kept + [_Candidate(each, MIRRORED.in_light_of(schedule)) for each in mirrors(psf)]
 
 
 def _finer(psf: Array, longest: int) -> Array:

@@ -1,12 +1,14 @@
 """A PSF under estimation: its extent, its faint parts, and its passage between scales."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from nqrestore.kernels.arrays import Array, Shape
 from nqrestore.modalities.pictures.psf.shapes import resampled
 
 POINT = np.ones((1, 1), np.float32)
+#: Two PSFs are the same from this likeness up, and different below that one.
+SAME, DIFFERENT = 0.9, 0.7
 # A detached part with less of the sum than this is noise.
 _LEAST_PART = 0.03
 _MAIN_LEVEL, _MOSTLY = 0.12, 0.8
@@ -91,6 +93,24 @@ def sharpened(psf: Array, longest: int) -> Array:
 def scaled(psf: Array, factor: float) -> Array:
     """On a grid that is coarser, by a factor below 1."""
     return framed(normalised(np.maximum(resampled(psf, [factor, factor]), 0)))
+
+
+def likeness(first: Array, second: Array) -> float:
+    """From 0 to 1, at the best shift."""
+    first, second = (ndimage.gaussian_filter(np.pad(each, 2), 0.7) for each in (first, second))
+    sides = np.add(first.shape, second.shape)
+    overlaps = fft.irfft2(fft.rfft2(first, sides) * fft.rfft2(second, sides).conj(), sides)
+    return float(overlaps.max() / (np.linalg.norm(first) * np.linalg.norm(second)))
+
+
+def area(psf: Array) -> float:
+    """The pixels of an even PSF that would average noise as well."""
+    return float(1 / np.sum(psf**2))
+
+
+def unevenness(psf: Array) -> float:
+    """0 for a disk or a path at a steady speed, and large for a spike in a haze."""
+    return float(np.log(np.sqrt(psf).sum() ** 2 / area(psf)))
 
 
 def extent(psf: Array) -> Shape:
