@@ -29,9 +29,9 @@ _TV_WEIGHT, _ITERATIONS = 4.0, 40
 _GRAIN = 2.0
 # The contrasts at which the error may equal the noise.
 _CROSSOVERS = np.geomspace(0.01, 10, 61)
-# These were chosen by eye on four night photographs, and so that JPEGs with an exact PSF get none.
-# A solution absorbs most of the error, and shows this much as a misfit where the fit is half bad.
-_HALF_SHOWN = 0.008
+# These were chosen by eye on four night photographs, and so that simulated JPEGs get no error.
+# A solution absorbs most of it. These shares show as a misfit, in a good fit and in a bad.
+_SHOWN = 0.007, 0.013
 # The error of the worst fit, for a PSF of this length or more. With more, faint lamps are lost.
 _MOST_ERROR, _LONG = 0.3, 40
 # Less than this changes nothing that is worth another solve.
@@ -58,7 +58,7 @@ def badness_of_fit(observation: Pixels, white: float) -> float:
     shapes = thinned(_spread(blur, image)[counted]) + _CROSSOVERS[:, None] ** 2
     factors = np.mean(squares / shapes, axis=1) + 1e-30
     shown = float(factors[np.argmin(np.log(factors) + np.log(shapes).mean(axis=1))])
-    return shown**2 / (shown**2 + _HALF_SHOWN**4)
+    return float(np.interp(math.sqrt(shown), _SHOWN, (0, 1)))
 
 
 def allowing_for(psf_error: float, observation: Pixels, white: float) -> Pixels:

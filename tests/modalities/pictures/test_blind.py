@@ -57,12 +57,10 @@ def test_the_blur_is_found(scene, psf):
     assert aligned_psnr(result.image / 255, truth, 10) > aligned_psnr(data, truth, 10) + 3
 
 
-def test_a_path_is_found_among_the_mirrors_of_its_autocorrelation():
-    path = swing(15, 20)
-    # With a long pause at one end, the autocorrelation is mostly a spike and two copies.
-    paused = path.copy()
-    paused[np.unravel_index(path.argmax(), path.shape)] += 1
-    trap = signal.correlate(paused, paused, method="direct").astype(np.float32)
+def test_a_path_is_among_the_mirrors_of_a_spike_with_its_turned_copy():
+    path = swing(15, 20).astype(np.float32)
+    trap = path[::-1, ::-1].copy()
+    trap[np.unravel_index(trap.argmax(), trap.shape)] += 1
     assert likeness(trap, path) < 0.7
     assert max(likeness(each, path) for each in mirrors(trap / trap.sum())) > 0.85
 

@@ -46,7 +46,10 @@ def test_lamps_do_not_ring(regularizer):
     scene[20:26, 20:26] = scene[60:64, 70:85] = 8
     data, truth = blurred(scene, PSF)
     exact, bounded = (
-        nqrestore.deblur(exposed(data), PSF, regularizer=regularizer, saturation=level).image / 255
+        nqrestore.deblur(
+            exposed(data), PSF, regularizer=regularizer, saturation=level, psf_error=0
+        ).image
+        / 255
         for level in ("none", "auto")
     )
     assert psnr(bounded.clip(0, 1), truth.clip(0, 1)) > psnr(exact.clip(0, 1), truth.clip(0, 1)) + 2
@@ -68,7 +71,8 @@ def test_linear_light_is_used_where_the_blur_happened_in_it(in_light):
     stored, truth = blurred(SCENE, PSF)
     data = exposed(encode(blurred(decode(SCENE), PSF)[0]) if in_light else stored)
     chosen, other = (
-        nqrestore.deblur(data, PSF, fast=True, linear=linear) for linear in ("auto", not in_light)
+        nqrestore.deblur(data, PSF, fast=True, linear=linear, psf_error=0)
+        for linear in ("auto", not in_light)
     )
     assert chosen.config.degradation.linear is in_light
     assert psnr(chosen.image / 255, truth) > psnr(other.image / 255, truth) + 3

@@ -19,7 +19,7 @@ PSF = shake(17, 1)
 
 
 def night():
-    """Lamps, blurred in linear light and stored under a curve with a shoulder, which is not sRGB."""
+    """Lamps, blurred in linear light and stored under a curve with a shoulder."""
     light = 0.05 * decode(SCENE)
     light[30:36, 30:36] = light[80:84, 70:95] = light[40:60, 100:103] = 12
     data, truth = (np.tanh(2 * each.clip(0) ** 0.5) for each in blurred(light, PSF))

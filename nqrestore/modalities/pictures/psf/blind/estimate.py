@@ -63,7 +63,7 @@ def estimate_psf(
     longest = _longest(photograph, size)
     with ThreadPoolExecutor(threads(), initializer=set_threads, initargs=(1,)) as pool:
         rough = search(photograph, longest, pool)
-        psf = polished(photograph, rough, longest, pool, linear=is_linear(rough.psf))
+        psf = polished(photograph, rough, longest, pool, is_linear)
         estimate = _checked(photograph, psf, pool)
     trusted = (rough.is_confirmed or rough.is_text) and likeness(rough.psf, psf) > DIFFERENT
     if trusted or estimate.doubt or estimate.psf is POINT:

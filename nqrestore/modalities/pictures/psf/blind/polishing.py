@@ -1,5 +1,6 @@
 """A rough PSF is fitted to more of the picture and to weaker edges, and meets its last rivals."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 
 from nqrestore.kernels.arrays import Array
@@ -23,7 +24,11 @@ _LONG = 48
 
 
 def polished(
-    photograph: Photograph, rough: Rough, longest: int, pool: Executor, *, linear: bool
+    photograph: Photograph,
+    rough: Rough,
+    longest: int,
+    pool: Executor,
+    is_linear: Callable[[Array], bool],
 ) -> Array:
     side = max(extent(rough.psf))
     parts, ample = photograph.parts(1, side), photograph.parts(1, side, _AMPLE)
@@ -33,11 +38,16 @@ def polished(
         gain = Likelihood(photograph.cut([window], 1)).gain
         return best_disk(gain, longest), best_line(gain, parts, longest)
 
-    def fitted() -> Array:
-        psf = improved(parts, rough.psf, longest, REFINING._replace(linear=linear))
-        return sharpened(improved(ample, psf, longest, POLISHING._replace(linear=linear)), longest)
+    def refined(linear: bool) -> Array:
+        return improved(parts, rough.psf, longest, REFINING._replace(linear=linear))
 
-    fit, shapes = pool.submit(fitted), pool.submit(simple_shapes)
+    # A PSF that was fitted to the stored values would speak against linear light, even where the
+    # blur happened in it.
+    stored, in_light = pool.map(refined, (False, True))
+    shapes, linear = pool.submit(simple_shapes), is_linear(centred(in_light))
+    fit = improved(
+        ample, in_light if linear else stored, longest, POLISHING._replace(linear=linear)
+    )
     judge = Judge(photograph, parts, 1 + (side > _LONG))
 
     def best(rivals: list[tuple[Array, float]]) -> Array:
@@ -45,7 +55,7 @@ def polished(
         scores = list(pool.map(lambda rival: judge.score(rival[0]) - rival[1], rivals))
         return rivals[scores.index(max(scores))][0]
 
-    fits = [(fit.result(), 0.0), (rough.psf, _ROUGH_HANDICAP)]
+    fits = [(sharpened(fit, longest), 0.0), (rough.psf, _ROUGH_HANDICAP)]
     if rough.is_text:
         schedule = POLISHING_TEXT._replace(linear=linear)
         fits.append((improved(ample, rough.psf, longest, schedule), 0.0))
