@@ -14,6 +14,11 @@ def thinned(values: Array, count: int = _SAMPLE_SIZE) -> Array:
     return flat[:: flat.size // count | 1]
 
 
+def robust_sigma(deviations: Array) -> float:
+    """The standard deviation of Gaussian values about 0, from their median size."""
+    return float(np.median(np.abs(deviations))) / 0.6745
+
+
 def robust_span(image: Array) -> float:
     """The range of the values without the few most extreme; 1 for a flat image."""
     low, high = np.percentile(thinned(image, _SAMPLE_SIZE // 8), [0.1, 99.9])

@@ -106,3 +106,6 @@ class Identity(Operator):
 
     def spectrum(self, basis: Basis) -> Spectrum:
         return Spectrum(1.0, Match.EXACT)
+
+    def column_norm(self, dtype: np.dtype[np.floating]) -> float:
+        return 1.0

@@ -56,6 +56,10 @@ class Convolution(Operator):
         power = np.square(finest.real) + np.square(finest.imag)
         return Spectrum(power, Match.EXACT if whole else Match.BOUND)
 
+    def column_norm(self, dtype: np.dtype[np.floating]) -> float:
+        seen = math.prod(self.data_shape) / math.prod(self.image_shape)
+        return float(np.linalg.norm(self.psf)) * math.sqrt(seen)
+
 
 class DirectBlur(Convolution):
     """An open blur that needs no FFT to apply."""

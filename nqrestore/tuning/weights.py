@@ -9,8 +9,6 @@ from nqrestore.energy.build import build_fidelity, build_potential
 from nqrestore.energy.fidelities import Lp, Poisson
 from nqrestore.energy.settings import AutoTerm, LocalTerm, NonlocalTerm, Term, TvTerm
 from nqrestore.kernels.statistics import robust_span
-from nqrestore.operators.base import Identity
-from nqrestore.operators.blur import Convolution
 from nqrestore.solvers.observation import Observation
 from nqrestore.solvers.recipe import LEAST_NOISE, Recipe
 
@@ -39,13 +37,7 @@ def working_noise(observation: Observation, recipe: Recipe) -> float:
 
 def mean_gain(observation: Observation) -> float:
     """The root mean square of the data that one pixel of value 1 gives."""
-    operator = observation.operator
-    if isinstance(operator, Identity):
-        return 1.0
-    if isinstance(operator, Convolution):
-        seen = observation.data.size / math.prod(operator.image_shape)
-        return float(np.linalg.norm(operator.psf)) * math.sqrt(seen)
-    return operator.column_norm(observation.data.real.dtype) or 1.0
+    return observation.operator.column_norm(observation.data.real.dtype) or 1.0
 
 
 def fidelity_curvature(observation: Observation, recipe: Recipe, residual: float = 0.0) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nqrestore.kernels.arrays import Array, Shape
-from nqrestore.kernels.statistics import thinned
+from nqrestore.kernels.statistics import robust_sigma, thinned
 
 #: Enough patches for a level within 1%.
 MANY_PATCHES = 30_000
@@ -152,4 +152,4 @@ def _sigma_of_steps(pixels: Array, known: Array | None) -> float:
         values = values[np.moveaxis(np.broadcast_to(known, pixels.shape), axis, -1).reshape(-1)]
     if values.size < 2:
         return 0.0
-    return float(np.median(np.abs(np.diff(values)))) / (0.6745 * math.sqrt(2))
+    return robust_sigma(np.diff(values)) / math.sqrt(2)

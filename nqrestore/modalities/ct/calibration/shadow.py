@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.statistics import robust_sigma
 
 # Rays below this share of the darkest count as air.
 _AIR_SHARE = 0.03
@@ -25,7 +26,7 @@ def roughness(sinogram: Array, rays: Array) -> float:
     views = _some_views(sinogram)
     rough = np.abs(np.diff(sinogram[views], _ORDER)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
     sizes = rough[rays[views, _ORDER // 2 : -_ORDER // 2]]
-    return float(np.median(sizes) / 0.6745) if sizes.size else 0.0
+    return robust_sigma(sizes) if sizes.size else 0.0
 
 
 def roughness_behind_object(sinogram: Array) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from nqrestore.kernels.arrays import Array
+from nqrestore.kernels.statistics import robust_sigma
 from nqrestore.modalities.ct.cone.geometry import ConeGeometry
 from nqrestore.modalities.ct.cone.survey import Survey
 from nqrestore.modalities.ct.operators.coverage import is_full_turn
@@ -34,7 +35,7 @@ def fixed_pattern(geometry: ConeGeometry, survey: Survey) -> Array:
     def asymmetry(band: Array) -> float:
         """A robust variance, which the object's edges do not raise."""
         differences = band.take(own) - ndimage.map_coordinates(band, opposite, mode="mirror")
-        return float(np.median(np.abs(differences)) / 0.6745) ** 2 / 2
+        return robust_sigma(differences) ** 2 / 2
 
     for band, alternating in zip(_bands(survey.mean), _bands(survey.alternating), strict=True):
         total = asymmetry(band)
