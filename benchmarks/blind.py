@@ -125,7 +125,7 @@ def long():
 
 def text():
     """None of these pages and blurs was used in fitting."""
-    for seed, (size, length) in enumerate(product((14, 20, 30), (15, 30)), start=50):
+    for seed, (size, length) in enumerate(product((14, 20, 30, 40), (15, 30)), start=60):
         simulate(
             f"type of {size}, shake of {length}",
             page((440, 520), size, seed),

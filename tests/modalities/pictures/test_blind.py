@@ -15,8 +15,11 @@ from benchmarks.blur_scenes import aligned_psnr, blurred, exposed, shake, swing
 from nqrestore.batch.tasks import spread_pieces
 from nqrestore.config.schema import Config
 from nqrestore.errors import InputError, InputWarning
+from nqrestore.formats.picture import picture_from_array
+from nqrestore.modalities.pictures.photograph import photograph_of
 from nqrestore.modalities.pictures.psf.blind import estimate
 from nqrestore.modalities.pictures.psf.blind.mirrors import mirrors
+from nqrestore.modalities.pictures.psf.blind.pages import two_tone
 from nqrestore.modalities.pictures.psf.blind.parts import Photograph
 from nqrestore.modalities.pictures.psf.shapes import disk_psf, motion_psf
 from nqrestore.pipeline.job import run_job
@@ -63,6 +66,24 @@ def test_a_path_is_among_the_mirrors_of_a_spike_with_its_turned_copy():
     trap[np.unravel_index(trap.argmax(), trap.shape)] += 1
     assert likeness(trap, path) < 0.7
     assert max(likeness(each, path) for each in mirrors(trap / trap.sum())) > 0.85
+
+
+def test_only_print_counts_as_a_page():
+    def is_page(scene):
+        data = blurred(scene, shake(13, 1))[0]
+        return photograph_of(picture_from_array(exposed(data)), 0, None).is_page
+
+    one_shape = 1 - 0.8 * np.pad(np.ones((80, 80)), 50)
+    assert is_page(page())
+    assert not any(map(is_page, [SCENE, one_shape]))
+
+
+def test_the_true_psf_brings_back_two_tones():
+    psf = shake(13, 1)
+    data = exposed(blurred(np.where(page() > 0.5, 0.9, 0.1), psf)[0])
+    parts = photograph_of(picture_from_array(data), 0, None).parts(1, 13)
+    true, *wrong = (two_tone(each, parts, 0.01) for each in (psf, psf[::-1, ::-1], psf.T))
+    assert max(wrong) < 2 * true <= 0
 
 
 def test_a_long_swing_is_found():

@@ -65,7 +65,7 @@ def estimate_psf(
         rough = search(photograph, longest, pool)
         psf = polished(photograph, rough, longest, pool, is_linear)
         estimate = _checked(photograph, psf, pool)
-    trusted = (rough.is_confirmed or rough.is_text) and likeness(rough.psf, psf) > DIFFERENT
+    trusted = rough.is_confirmed and likeness(rough.psf, psf) > DIFFERENT
     if trusted or estimate.doubt or estimate.psf is POINT:
         return estimate
     return Estimate(

@@ -10,6 +10,7 @@ from functools import cached_property
 from nqrestore.kernels.arrays import Array
 from nqrestore.modalities.pictures.psf.blind.evidence import evidence_for
 from nqrestore.modalities.pictures.psf.blind.likelihood import Likelihood
+from nqrestore.modalities.pictures.psf.blind.pages import two_tone
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
 from nqrestore.modalities.pictures.psf.blind.support import centred, scaled, unevenness
 
@@ -22,6 +23,8 @@ _SHARPNESS_SHARE, _SPARSITY_SHARE = 0.4, 0.24
 # The evidence favours a PSF that has taken in some of the scene, as the gradients' likelihood does
 # not. Its share was fitted to the order of the estimates for 86 pictures.
 _GAIN_SHARE, _UNEVENNESS_SHARE = 0.4, 0.18
+# That of two tones, on a page. Fitted on 14 simulated ones.
+_TONE_SHARE = 12.0
 
 
 class Judge:
@@ -32,6 +35,7 @@ class Judge:
         self._factors = [0.5**n for n in range(halvings + 1) if not n or side / 2**n > LEAST_SIDE]
         coarser = (photograph.cut(parts.windows, parts.scale * each) for each in self._factors[1:])
         self._parts, self._scale = [parts, *coarser], parts.scale
+        self._is_page = photograph.is_page
 
     def score(self, psf: Array) -> float:
         psfs = self._scaled(psf)
@@ -42,6 +46,9 @@ class Judge:
             sparsity = _SHARPNESS_SHARE * linear.sharpness(each)
             sparsity -= _SPARSITY_SHARE * evidence.log_gradient
             total += evidence.log_likelihood + self._scale * sparsity
+        if self._is_page:
+            parts = self._parts[0]
+            total += _TONE_SHARE * two_tone(psfs[0], parts, max(parts.noise, _LEAST_NOISE))
         return total
 
     def gains(self, psf: Array) -> list[float]:

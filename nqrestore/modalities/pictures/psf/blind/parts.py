@@ -22,6 +22,9 @@ _OVERVIEW_SIDE, _SMALL_SIDE = 1024, 192
 _STRIP_PIXELS = 2**19
 # The standard deviation that pictures are scaled to, which the weights assume.
 _CONTRAST = 0.22
+# The spread of the local maximum and of the local mean, over the picture's. On 16 simulated pages
+# they were at most 0.12 and 0.52; on 60 other pictures the first was at least 0.43.
+_EVEN_PAPER, _FINE_PRINT = 0.3, 0.6
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,17 @@ class Photograph:
         return Parts(
             brightness, np.clip(2 * trust - 1, 0, 1), self._noise * scale, windows, scale, decoded
         )
+
+    @cached_property
+    def is_page(self) -> bool:
+        """Whether it is fine, dark marks on an even ground."""
+        brightness = ndimage.gaussian_filter(self._overview[0], 1)
+        side = max(min(brightness.shape) // 6, 1)
+        paper, shapes = (
+            f(brightness, side) for f in (ndimage.maximum_filter, ndimage.uniform_filter)
+        )
+        spread = brightness.std()
+        return bool(paper.std() < _EVEN_PAPER * spread and shapes.std() < _FINE_PRINT * spread)
 
     def busiest(self, psf_side: int) -> Window:
         """A small window with strong edges."""

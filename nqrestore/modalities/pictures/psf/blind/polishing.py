@@ -15,7 +15,8 @@ from nqrestore.modalities.pictures.psf.blind.support import centred, extent, lik
 
 # The pixels that are read, over those of the search.
 _AMPLE = 3.5
-# Polishing can ruin a PSF among lamps. But a rough one is too wide, which the judge favours.
+# Polishing can ruin a PSF among lamps. But a rough one is too wide, which the judge favours, as
+# it does a page's PSF that a fit for scenes has filled with letters.
 _ROUGH_HANDICAP = 0.35
 # The judge also favours a thin line over a long shake, so one that is wholly unlike it loses this.
 _SHAPE_HANDICAP = 0.6
@@ -55,7 +56,10 @@ def polished(
         scores = list(pool.map(lambda rival: judge.score(rival[0]) - rival[1], rivals))
         return rivals[scores.index(max(scores))][0]
 
-    fits = [(sharpened(fit, longest), 0.0), (rough.psf, _ROUGH_HANDICAP)]
+    fits = [
+        (sharpened(fit, longest), _ROUGH_HANDICAP * rough.is_text),
+        (rough.psf, _ROUGH_HANDICAP),
+    ]
     if rough.is_text:
         schedule = POLISHING_TEXT._replace(linear=linear)
         fits.append((improved(ample, rough.psf, longest, schedule), 0.0))

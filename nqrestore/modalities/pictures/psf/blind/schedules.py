@@ -1,7 +1,7 @@
 """The ways in which a PSF is estimated. No one of them succeeds on every kind of scene.
 
 Their numbers were fitted on two of Levin's scenes, two of Köhler's, ten photographs without a
-truth, and about fifty simulated blurs, ten of them of text.
+truth, and about sixty simulated blurs, sixteen of them of text.
 """
 
 from typing import NamedTuple
@@ -37,20 +37,40 @@ class Schedule(NamedTuple):
         return self._replace(linear=other.linear)
 
 
+class Team(NamedTuple):
+    #: Those that search on their own.
+    searching: tuple[Schedule, ...]
+    #: For the best estimate so far, and for its mirror images.
+    refining: Schedule
+    mirrored: Schedule
+
+
 #: Few and strong edges, which keeps a long blur from being taken for the scene.
 STRONG_EDGES = Schedule(prefers_steps=True)
 TEXTURE = Schedule(outlier=1.0)
 NIGHT = Schedule(clearance=5, outlier=1.0, linear=True)
 #: A page repeats itself, and without a high cutoff its letters and lines enter the PSF.
-TEXT = Schedule((0.2, 0.1), edges=0.3, background=0.02, ridge=0.01, cutoff=0.15, handicap=0.2)
-#: Those that search on their own.
-SEARCHING = STRONG_EDGES, TEXTURE, NIGHT, TEXT
+_PRINT = Schedule((0.2, 0.1), edges=0.3, background=0.02, ridge=0.1, cutoff=0.15)
+TEXT = _PRINT._replace(ridge=0.01, handicap=0.2)
 
-#: For the mirror images of the best estimate.
-MIRRORED = TEXTURE._replace(ridge=0.1, handicap=0.4)
-#: For the best estimate so far. The better the PSF, the fewer of the weak edges are its ringing.
+#: The better the PSF, the fewer of the weak edges are its ringing.
 REFINING = Schedule(
     (1.0, 0.4), 5, 0.08, clearance=5, outlier=1.0, ridge=0.005, sparsity=0.005, extrapolation=0.3
 )
 POLISHING = REFINING._replace(weights=(0.4, 0.3), edges=0.15, sparsity=0.002, cutoff=0.03)
 POLISHING_TEXT = TEXT._replace(weights=(0.1, 0.05), cutoff=0.07)
+
+SCENE = Team(
+    (STRONG_EDGES, TEXTURE, NIGHT, TEXT), REFINING, TEXTURE._replace(ridge=0.1, handicap=0.4)
+)
+#: The judge would prefer any other schedule's PSF, for the letters in it.
+PAGE = Team(
+    (
+        _PRINT,
+        _PRINT._replace(ridge=0.01),
+        _PRINT._replace(ridge=0.01, edges=0.15),
+        _PRINT._replace(cutoff=0.22, extrapolation=0.0),
+    ),
+    _PRINT._replace(ridge=0.05, cutoff=0.1, extrapolation=0.3),
+    _PRINT._replace(handicap=0.2),
+)

@@ -16,12 +16,12 @@ from nqrestore.modalities.pictures.psf.blind.judge import Judge
 from nqrestore.modalities.pictures.psf.blind.mirrors import mirrors
 from nqrestore.modalities.pictures.psf.blind.parts import Parts, Photograph
 from nqrestore.modalities.pictures.psf.blind.schedules import (
-    MIRRORED,
     NIGHT,
-    REFINING,
-    SEARCHING,
+    PAGE,
+    SCENE,
     TEXT,
     Schedule,
+    Team,
 )
 from nqrestore.modalities.pictures.psf.blind.streaks import streaks
 from nqrestore.modalities.pictures.psf.blind.support import (
@@ -68,7 +68,8 @@ class _Candidate(NamedTuple):
 def search(photograph: Photograph, longest: int, pool: Executor) -> Rough:
     """The most probable PSF that is no longer than this."""
     room = min(longest / _COARSEST_PSF, min(photograph.shape) / _COARSEST_PICTURE)
-    ranked = starts = [_Candidate(POINT, each) for each in SEARCHING]
+    team = PAGE if photograph.is_page else SCENE
+    ranked = starts = [_Candidate(POINT, each) for each in team.searching]
     has_won = agreed = False
     for level in range(max(int(math.log(room, _STEP)), 0), -1, -1):
         scale = _STEP**-level
@@ -78,25 +79,28 @@ def search(photograph: Photograph, longest: int, pool: Executor) -> Rough:
         # Finer scales would tell the judge little more, and show it mostly a long PSF's error.
         if has_won and (agreed or max(extent(before)) > 2 * _LONG):
             schedule = ranked[0].schedule
-            schedule = TEXT if schedule == TEXT else REFINING.in_light_of(schedule)
+            schedule = TEXT if schedule == TEXT else team.refining.in_light_of(schedule)
             ranked = [_Candidate(improved(parts, before, most, schedule), schedule)]
             continue
         judge = Judge(photograph, parts)
         starts = [each._replace(psf=_finer(each.psf, most)) for each in starts]
-        if not has_won and level and parts.trust.min() < 0.5 and (marks := streaks(parts, most)):
+        has_lamps = team is SCENE and parts.trust.min() < 0.5
+        if has_lamps and level and not has_won and (marks := streaks(parts, most)):
             starts.append(_Candidate(max(marks, key=lambda psf: sum(judge.gains(psf))), NIGHT))
         ranked = _advanced(starts, parts, most, judge, pool)
 
-        leader, rivals = ranked[0].psf, _survivors(ranked)
+        leader, rivals = ranked[0].psf, _survivors(ranked, team)
         wide = min(parts.brightness.shape[1:]) >= _WIDE_PARTS
         agreed = wide and sum(likeness(each.psf, leader) > SAME for each in rivals) >= _AGREEING
         long = max(extent(leader)) >= (_LONG_IF_AGREED if agreed else _LONG)
         has_won = wide and (long or has_won) and likeness(before, leader) > SAME
-        starts = _refined(ranked) + rivals[: 1 if has_won else None]
-        starts += [] if has_won or agreed else _mirrored(ranked)
+        starts = _refined(ranked, team) + rivals[: 1 if has_won else None]
+        starts += [] if has_won or agreed else _mirrored(ranked, team)
     leader, schedule, *_ = ranked[0]
     seconded = any(likeness(each.psf, leader) > SAME for each in ranked[1:])
-    return Rough(centred(leader), schedule == TEXT, has_won or seconded)
+    # On a scene, no other schedule could find a text's PSF.
+    alone = schedule == TEXT
+    return Rough(centred(leader), alone or team is PAGE, has_won or seconded or alone)
 
 
 def _advanced(
@@ -113,11 +117,11 @@ def _advanced(
     return sorted(pool.map(advance, starts), key=lambda each: -each.score)
 
 
-def _survivors(ranked: list[_Candidate]) -> list[_Candidate]:
+def _survivors(ranked: list[_Candidate], team: Team) -> list[_Candidate]:
     """Each searching schedule's best, or a fresh start in place of one that has gone astray."""
     best: dict[Schedule, _Candidate] = {}
     for each in ranked:
-        if each.schedule in SEARCHING:
+        if each.schedule in team.searching:
             best.setdefault(each.schedule, each)
     *_, last = best.values()
     return [
@@ -133,20 +137,20 @@ def _best_of_scene(ranked: list[_Candidate]) -> _Candidate:
     return next(each for each in ranked if each.schedule != TEXT)
 
 
-def _refined(ranked: list[_Candidate]) -> list[_Candidate]:
+def _refined(ranked: list[_Candidate], team: Team) -> list[_Candidate]:
     psf, schedule, *_ = _best_of_scene(ranked)
     starts = (each for each in (psf, main_part(psf)) if each is not None)
-    return [_Candidate(each, REFINING.in_light_of(schedule)) for each in starts]
+    return [_Candidate(each, team.refining.in_light_of(schedule)) for each in starts]
 
 
-def _mirrored(ranked: list[_Candidate]) -> list[_Candidate]:
+def _mirrored(ranked: list[_Candidate], team: Team) -> list[_Candidate]:
     """New mirror images, and the best of the last ones, which may need another scale."""
     psf, schedule, *_ = _best_of_scene(ranked)
     if area(psf) < _SHAPED:
         return []
-    last = (each for each in ranked if each.schedule.in_light_of(MIRRORED) == MIRRORED)
+    last = (each for each in ranked if each.schedule.in_light_of(team.mirrored) == team.mirrored)
     kept = [each for each in last if likeness(each.psf, psf) < DIFFERENT][:1]
-    return kept + [_Candidate(each, MIRRORED.in_light_of(schedule)) for each in mirrors(psf)]
+    return kept + [_Candidate(each, team.mirrored.in_light_of(schedule)) for each in mirrors(psf)]
 
 
 def _finer(psf: Array, longest: int) -> Array:
