@@ -29,7 +29,7 @@ _LINEAR_MARGINS = {"srgb": -0.07, None: 0.01}
 # The side of the window that shows a mismatch, which must be wide enough to hold a lamp.
 _MISMATCH_SIDE = 300
 # The badness of fit from which the user is told, and the least for an estimate that is in doubt.
-_POOR_FIT, _DOUBTED = 0.6, 0.5
+_POOR_FIT, _DOUBTED = 0.6, 0.3
 _SCIENTIFIC = ("widefield", "confocal", "stars", "beads")
 
 

@@ -57,7 +57,7 @@ def polished(
         return rivals[scores.index(max(scores))][0]
 
     fits = [
-        (sharpened(fit, longest), _ROUGH_HANDICAP * rough.is_text),
+        (sharpened(fit, longest), _ROUGH_HANDICAP * photograph.is_page),
         (rough.psf, _ROUGH_HANDICAP),
     ]
     if rough.is_text:

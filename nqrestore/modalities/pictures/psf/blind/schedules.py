@@ -51,7 +51,8 @@ TEXTURE = Schedule(outlier=1.0)
 NIGHT = Schedule(clearance=5, outlier=1.0, linear=True)
 #: A page repeats itself, and without a high cutoff its letters and lines enter the PSF.
 _PRINT = Schedule((0.2, 0.1), edges=0.3, background=0.02, ridge=0.1, cutoff=0.15)
-TEXT = _PRINT._replace(ridge=0.01, handicap=0.2)
+#: For text that is no plain page. It tends to take a scene's softness for blur.
+TEXT = _PRINT._replace(ridge=0.01, handicap=0.5)
 
 #: The better the PSF, the fewer of the weak edges are its ringing.
 REFINING = Schedule(
