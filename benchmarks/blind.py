@@ -95,7 +95,7 @@ def sharp():
 
 
 def simulated():
-    """None of these pictures and blurs was used in fitting."""
+    """Of these pictures and blurs, only the shake of 19 was used in fitting."""
     cases = [
         ("shake of 7", "Set12/02.png", shake(7, 11), 0.005, None),
         ("shake of 19", "Set12/05.png", shake(19, 12), 0.01, None),
